@@ -1,0 +1,1 @@
+"""The objects behind the names that `bym2core` exports."""

@@ -1,0 +1,1 @@
+"""The `bym2` command."""

@@ -1,0 +1,174 @@
+"""The neighbour graph."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from bym2core import limits
+from bym2core.ids import as_ids, match_ids
+from bym2core.messages import InputError, counted, listing, quoted
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+Link = tuple[object, object]
+
+
+class Graph:
+    """Areas, by id, and the undirected links between them. It never changes: edits return a new graph.
+
+    Build one with `from_areas`, `from_adjacency`, `from_libpysal` or `bym2core.read_graph`.
+    """
+
+    def __init__(self, ids: Iterable[object], pairs: np.ndarray, notes: Iterable[str] = ()) -> None:
+        self.ids = checked_ids(ids)
+        self.notes = tuple(notes)
+        low, high = np.sort(np.asarray(pairs, dtype=np.int64).reshape(-1, 2), axis=1).T
+        keys = np.unique((low * len(self.ids) + high)[low != high])
+        self._pairs = np.column_stack(np.divmod(keys, len(self.ids)))
+
+    @classmethod
+    def from_areas(cls, areas: GeoDataFrame, rule: str = "queen", tolerance: float | None = None) -> Graph:
+        """Contiguity of polygons, whose index gives the ids. `tolerance` is in the map's units."""
+        from bym2core.graph.contiguity import contiguity
+
+        ids = checked_ids(areas.index)
+        built, notes = contiguity(areas, rule, tolerance)
+        matrix = sparse.coo_array(built.sparse)
+        return cls(ids, np.column_stack(matrix.coords), notes)
+
+    @classmethod
+    def from_adjacency(cls, matrix: Any, ids: Iterable[object] | None = None) -> Graph:
+        """Any non-zero entry off the diagonal of a sparse or dense matrix is a link. Ids default to 1, 2, ..."""
+        if isinstance(matrix, pd.DataFrame):
+            if set(matrix.index) == set(matrix.columns):
+                matrix = matrix[matrix.index]
+            ids = matrix.index if ids is None and not isinstance(matrix.index, pd.RangeIndex) else ids
+        try:
+            entries = sparse.coo_array(matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float))
+        except (TypeError, ValueError):
+            raise InputError("An adjacency matrix must be a square table of numbers.") from None
+        if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
+            raise InputError(f"An adjacency matrix must be square, and this one has shape {entries.shape}.")
+        if not np.isfinite(entries.data).all():
+            raise InputError("The adjacency matrix has missing or infinite entries. Use 1 for a link and 0 for none.")
+        names = checked_ids(range(1, entries.shape[0] + 1) if ids is None else ids)
+        if len(names) != entries.shape[0]:
+            raise InputError(f"There are {len(names):,} ids for a matrix of {entries.shape[0]:,} rows. Give one each.")
+        linked = (entries.data != 0) & (entries.row != entries.col)
+        pairs = np.column_stack(entries.coords)[linked]
+        require_symmetric(names, pairs)
+        weighted = len(np.unique(entries.data[linked])) > 1
+        return cls(names, pairs, ["The weights differ between links; every link counts the same."] * weighted)
+
+    @classmethod
+    def from_libpysal(cls, weights: Any) -> Graph:
+        """From a libpysal `Graph` or `W`, keeping its ids."""
+        ids = weights.unique_ids if hasattr(weights, "unique_ids") else weights.id_order
+        return cls.from_adjacency(weights.sparse, ids)
+
+    def to_sparse(self) -> sparse.csr_array:
+        """The symmetric adjacency matrix, in the order of `ids`."""
+        both = np.vstack([self._pairs, self._pairs[:, ::-1]])
+        return sparse.csr_array((np.ones(len(both)), tuple(both.T)), shape=(len(self), len(self)))
+
+    def to_libpysal(self) -> Any:
+        from libpysal.graph import Graph as PysalGraph
+
+        return PysalGraph.from_dicts({name: self.neighbours(name) for name in self.ids})
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    @property
+    def n_links(self) -> int:
+        return len(self._pairs)
+
+    @property
+    def n_components(self) -> int:
+        """The number of connected parts. Islands count."""
+        return int(self._components.max()) + 1
+
+    @property
+    def islands(self) -> list[str]:
+        return self.ids[np.diff(self._adjacency.indptr) == 0].tolist()
+
+    def neighbours(self, area: object) -> list[str]:
+        (index,) = self._positions([area])
+        start, end = self._adjacency.indptr[index : index + 2]
+        return self.ids[self._adjacency.indices[start:end]].tolist()
+
+    def edited(self, add: Iterable[Link] = (), remove: Iterable[Link] = ()) -> Graph:
+        """A copy with links added and removed, each given as a pair of ids."""
+        pairs, notes = set(map(tuple, self._pairs.tolist())), list(self.notes)
+        for links, adding in ((add, True), (remove, False)):
+            for link in links:
+                low, high = sorted(self._positions(link).tolist())
+                between = f"{quoted(self.ids[low])} and {quoted(self.ids[high])}"
+                if low == high:
+                    raise InputError(f"{quoted(self.ids[low])} cannot be its own neighbour. Name two areas.")
+                if ((low, high) in pairs) == adding:
+                    notes.append(f"{between} were {'linked' if adding else 'not linked'} already.")
+                else:
+                    pairs ^= {(low, high)}
+                    notes.append(f"{'Added a' if adding else 'Removed the'} link between {between}.")
+        return Graph(self.ids, np.array(list(pairs)), notes)
+
+    def connected(self, areas: GeoDataFrame, islands_only: bool = False) -> Graph:
+        """A copy in which each component, or each island, is linked to the area nearest to it."""
+        from bym2core.graph.nearest import nearest_links
+
+        return self.edited(add=nearest_links(self, areas, islands_only))
+
+    def __repr__(self) -> str:
+        counts = [(len(self), "area"), (self.n_links, "link"), (self.n_components, "component")]
+        return f"<Graph: {', '.join(counted(*count) for count in counts)}, {counted(len(self.islands), 'island')}>"
+
+    def _positions(self, areas: Iterable[object]) -> np.ndarray:
+        names = as_ids(areas)
+        position = match_ids(names, self.ids).position
+        if (position < 0).any():
+            raise InputError(f"There is no area {listing(names[position < 0])}. Ids look like {listing(self.ids, 3)}.")
+        return position
+
+    @cached_property
+    def _adjacency(self) -> sparse.csr_array:
+        return self.to_sparse()
+
+    @cached_property
+    def _components(self) -> np.ndarray:
+        return connected_components(self._adjacency, directed=False)[1]
+
+    @cached_property
+    def _digest(self) -> str:
+        return f"{len(self)}:{hashlib.sha256(self._pairs.tobytes()).hexdigest()}"
+
+
+def checked_ids(values: Iterable[object]) -> pd.Index:
+    ids = as_ids(values).rename("id")
+    if not len(ids):
+        raise InputError("There are no areas. Check that this is the right file.")
+    limits.require_within(len(ids), limits.AREAS, "areas", "Use a coarser geography or a part of the map.")
+    if ids.has_duplicates:
+        raise InputError(f"Area ids must differ, but {listing(ids[ids.duplicated()].unique())} occur more than once.")
+    return ids
+
+
+def require_symmetric(ids: pd.Index, pairs: np.ndarray) -> None:
+    """Refuse directed pairs of which some go one way only."""
+    source, target = pairs.astype(np.int64).T
+    one_way = pairs[~np.isin(target * len(ids) + source, source * len(ids) + target)]
+    if len(one_way):
+        first, second = (quoted(ids[index]) for index in one_way[0])
+        raise InputError(
+            f"The graph is not symmetric: {first} lists {second} as a neighbour, but not the other way round "
+            f"({counted(len(one_way), 'link')} in all). List every link in both directions."
+        )

@@ -1,0 +1,80 @@
+"""Area ids are text. This module turns values into ids and matches one list of ids to another."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+_WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
+
+
+def as_text(value: object) -> str:
+    """A value as an id: 1001.0 is '1001', and a missing value is ''."""
+    if isinstance(value, str):
+        return value.strip()
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def as_ids(values: Iterable[object]) -> pd.Index:
+    return pd.Index([as_text(value) for value in values], dtype="str")
+
+
+def distinct_ids(values: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index]:
+    """Each row's position among the distinct ids, and those ids. Quick on millions of rows."""
+    codes, uniques = pd.factorize(values, use_na_sentinel=False)
+    merged, ids = pd.factorize(as_ids(uniques))
+    return merged[codes], ids
+
+
+def _folded(text: str) -> str:
+    visible = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    return " ".join(visible.casefold().split())
+
+
+def _as_number(text: str) -> str:
+    text = _folded(text)
+    whole = _WHOLE_NUMBER.fullmatch(text)
+    text = whole[1] if whole else text
+    return (text.lstrip("0") or "0") if text.isdecimal() else text
+
+
+_REPAIRS: dict[str, Callable[[str], str]] = {
+    "case, spacing or Unicode form": _folded,
+    "leading zeros or a trailing .0": _as_number,
+    "spaces": lambda text: _as_number(_folded(text).replace(" ", "")),
+}
+
+
+@dataclass(frozen=True)
+class Matching:
+    position: np.ndarray
+    """For each given id, its position among the known ids, or -1."""
+    repairs: dict[str, list[tuple[str, str]]]
+    """The (given, known) pairs that matched only once something was ignored, by what that was."""
+
+
+def match_ids(given: pd.Index, known: pd.Index) -> Matching:
+    """Match exactly, then more and more loosely, but only where a single known id fits."""
+    position = known.get_indexer(given)
+    repairs = {}
+    for ignored, key_of in _REPAIRS.items():
+        unmatched = np.flatnonzero(position < 0)
+        if not len(unmatched):
+            break
+        only: dict[str, int] = {}
+        for index, name in enumerate(known.tolist()):
+            key = key_of(name)
+            only[key] = -1 if key in only else index
+        only.pop("", None)
+        position[unmatched] = [only.get(key_of(name), -1) for name in given[unmatched].tolist()]
+        found = unmatched[position[unmatched] >= 0]
+        if len(found):
+            repairs[ignored] = list(zip(given[found].tolist(), known[position[found]].tolist(), strict=True))
+    return Matching(position, repairs)

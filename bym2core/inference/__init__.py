@@ -1,0 +1,1 @@
+"""How a model is fitted: sparse algebra, expectation propagation, integration over hyperparameters."""

@@ -1,0 +1,1 @@
+"""What is fitted: observations, latent models, families and priors."""

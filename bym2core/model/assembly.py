@@ -1,0 +1,154 @@
+"""From a table, a graph and the user's settings to a `Problem`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bym2core.graph.graph import Graph
+from bym2core.graph.lattice import Lattice
+from bym2core.messages import Caution, InputError, counted, listing, quoted
+from bym2core.model.design import Design, Term, build_design, read_term
+from bym2core.model.families import FAMILIES
+from bym2core.model.hyperparameters import NOISE, chosen_hyperparameters
+from bym2core.model.latent import MODELS
+from bym2core.model.observations import Observations, combined_labels
+from bym2core.model.options import field_options, linear_constraints
+from bym2core.model.problem import CoefficientPrior, Problem
+from bym2core.model.responses import Responses, missing_note, read_responses
+from bym2core.settings import ModelSettings
+
+SLOPE_VARIANCE = 1000.0
+_NOISE_FLOOR = 1e-10  # Stands in for no noise at all, as a share of the response's variance.
+_FEW_EVENTS = 5
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """A table whose rows have been matched to the areas of a graph."""
+
+    frame: pd.DataFrame
+    area: np.ndarray
+    graph: Graph
+    lattice: Lattice | None = None
+
+    def take(self, rows: np.ndarray) -> "Dataset":
+        return replace(self, frame=self.frame[rows], area=self.area[rows])
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        return np.bincount(self.area, values, len(self.graph))
+
+
+def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, literal: bool = False) -> Problem:
+    """`literal` keeps R-INLA's conventions: slopes' priors in their own units, and always a Gaussian noise term."""
+    family, latent = FAMILIES[settings.family], MODELS[settings.model]
+    if latent.structured and not latent.on_lattice and not data.graph.n_links:
+        raise InputError("No two areas are neighbours, so nothing can be smoothed. Raise the tolerance, or use iid.")
+    structure = latent.structure(data.graph, data.lattice)
+    responses = read_responses(data.frame, data.area, data.graph.ids, settings)
+    terms, usable, notes = _covariates(data.frame, settings, responses)
+    if len(np.unique(data.area[usable])) < 2:
+        raise InputError("Fewer than two areas have usable rows. Check the id column and the missing values.")
+    design = build_design(terms, usable, settings.intercept)
+    node = structure.node_of_area[data.area]
+    offset = np.nan_to_num(responses.offset)
+    pattern = combined_labels(node, *(term.code for term in terms), pd.factorize(offset, sort=True)[0])
+    every_row = Observations(node, responses.y, responses.size, offset, design.matrix, pattern)
+    rows, level, scale, noiseless = every_row.take(usable), 0.0, 1.0, False
+    scales = dict.fromkeys(latent.hyperparameters, scale)
+    if family.counts:
+        notes += _few_events(settings, terms, usable, rows)
+    else:
+        values = rows.y - rows.offset
+        level, scale = float(values.mean()) * settings.intercept, float(values.std(ddof=1))
+        if scale <= 1e-12 * np.abs(values).max():
+            raise InputError(f"Column {quoted(settings.response)} is the same in every row. Choose another response.")
+        scales, rows = dict.fromkeys(scales, scale), replace(rows, y=values - level)
+        plain = rows.one_per_node and np.ptp(rows.size) == 0 and not settings.se
+        noiseless = bool(plain and latent.unstructured and not literal and not _mentions_noise(settings))
+        if noiseless:
+            rows = replace(rows, size=np.full(len(rows), 1 / (_NOISE_FLOOR * scale**2)))
+            notes.append(
+                "With one plain value per area, noise cannot be told from the unstructured part, so that part holds "
+                "it. The structured part is the smoothed map."
+            )
+        elif not settings.se:
+            scales[NOISE] = scale * float(np.sqrt(rows.size.mean()))
+    if without := len(data.graph) - len(np.unique(rows.node)):
+        notes.append(f"{counted(without, 'area')} without data; each is estimated from the model alone.")
+    return Problem(
+        ids=data.graph.ids,
+        family=family,
+        latent=latent,
+        structure=structure,
+        options=field_options(settings, latent, structure),
+        constraints=linear_constraints(settings, latent, structure, extraconstr),
+        rankdef=settings.rankdef,
+        hyperparameters=tuple(chosen_hyperparameters(settings, scales, family.counts)),
+        design=design,
+        coefficient_prior=_coefficient_prior(design, settings, scale, literal),
+        rows=rows,
+        row_labels=data.frame.index[usable],
+        spare_rows=every_row.take(~usable),
+        level=level,
+        noiseless=noiseless,
+        notes=(*responses.notes, *design.notes, *notes),
+    )
+
+
+def _mentions_noise(settings: ModelSettings) -> bool:
+    return any(name.startswith("noise") for name, _ in (*settings.prior, *settings.fixed, *settings.initial))
+
+
+def _covariates(
+    frame: pd.DataFrame, settings: ModelSettings, responses: Responses
+) -> tuple[list[Term], np.ndarray, list[str]]:
+    if settings.response in settings.covariates:
+        raise InputError(f"Column {quoted(settings.response)} is both the response and a covariate. Change one.")
+    terms = [read_term(frame, name, name in settings.categorical) for name in settings.covariates]
+    usable, notes = responses.usable.copy(), []
+    for term in terms:
+        missing = usable & (term.code < 0)
+        if missing.any():
+            notes.append(missing_note(frame, term.name, missing))
+            usable &= ~missing
+    return terms, usable, list(notes)
+
+
+def _few_events(settings: ModelSettings, terms: list[Term], usable: np.ndarray, rows: Observations) -> list[str]:
+    if not rows.y.any():
+        raise InputError(f"Column {quoted(settings.response)} is zero in every complete row. Fill in the covariates.")
+    thin = []
+    for term in terms:
+        if term.values is None or len(term.values) == 2:
+            events, size = (np.bincount(term.code[usable], values) for values in (rows.y, rows.size))
+            events = np.minimum(events, size - events) if settings.family == "binomial" else events
+            levels = term.levels if term.values is None else [f"{value:g}" for value in term.values]
+            thin += [f"{term.name}[{levels[k]}]" for k in np.flatnonzero((size > 0) & (events < _FEW_EVENTS))]
+    if not thin:
+        return []
+    return [
+        Caution(
+            f"Fewer than {_FEW_EVENTS} events in {listing(thin)}: those coefficients rest on their prior, and their "
+            "intervals are rough. Merge such categories with others."
+        )
+    ]
+
+
+def _coefficient_prior(design: Design, settings: ModelSettings, scale: float, literal: bool) -> CoefficientPrior:
+    slope_sd = np.sqrt(SLOPE_VARIANCE) * (np.ones(len(design.names)) if literal else scale / design.spread)
+    root = design.to_user / slope_sd[:, None]
+    slope_text = f"N(0, {SLOPE_VARIANCE * (1 if literal else scale**2):.6g})"
+    texts = {"slopes": slope_text + ("" if literal else " per standard deviation of the covariate")}
+    flat = design.has_intercept and settings.priors == "pc"
+    if design.has_intercept and FAMILIES[settings.family].counts:
+        root[0], texts["intercept"] = design.to_user[0], "N(0, 1)"
+    elif design.has_intercept:
+        root[0] = np.eye(len(root))[0] / scale
+        texts["intercept"] = f"N(the response's mean, {scale**2:.6g}) at the covariates' means"
+    log_diagonal = np.log(np.diag(root))[int(flat) :]  # The root is triangular.
+    if flat:
+        root, texts["intercept"] = root[1:], "flat"
+    log_constant = float(log_diagonal.sum() - 0.5 * len(root) * np.log(2 * np.pi))
+    return CoefficientPrior(root, log_constant, flat, texts)

@@ -1,0 +1,74 @@
+"""A model and its data, checked and ready for the engine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bym2core.model.design import Design
+from bym2core.model.families.base import Family
+from bym2core.model.hyperparameters import NOISE, Hyperparameter
+from bym2core.model.latent.base import LatentModel
+from bym2core.model.observations import Observations
+from bym2core.model.structure import Structure
+
+
+@dataclass(frozen=True)
+class FieldOptions:
+    constrained: bool = True
+    scaled: bool = True
+    by_component: bool = True
+    diagonal: float = 0.0
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """on_total' b + on_second' x = target, where x is the second half of the latent vector."""
+
+    on_total: np.ndarray
+    on_second: np.ndarray
+    target: np.ndarray
+
+
+@dataclass(frozen=True)
+class CoefficientPrior:
+    """root beta is standard normal. Directions that `root` does not see are flat."""
+
+    root: np.ndarray
+    log_constant: float
+    flat_intercept: bool
+    texts: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Problem:
+    ids: pd.Index
+    family: Family
+    latent: LatentModel
+    structure: Structure
+    options: FieldOptions
+    constraints: Constraints
+    rankdef: int | None
+    hyperparameters: tuple[Hyperparameter, ...]
+    design: Design
+    coefficient_prior: CoefficientPrior
+    rows: Observations
+    """A Gaussian response is held less its offset and less `level`."""
+    row_labels: pd.Index
+    spare_rows: Observations
+    """Rows that add no likelihood, kept for their covariates."""
+    level: float
+    noiseless: bool
+    """Gaussian data in which the unstructured part holds the noise."""
+    notes: tuple[str, ...]
+
+    def loadings(self, theta: np.ndarray) -> tuple[float, float]:
+        structured, unstructured = self.latent.loadings(*theta[: len(self.latent.hyperparameters)])
+        return float(structured), float(unstructured)
+
+    def noise_precision(self, theta: np.ndarray) -> float:
+        return float(np.exp(theta[-1])) if self.hyperparameters[-1].name == NOISE else 1.0
+
+    def area_sums(self, values: np.ndarray) -> np.ndarray:
+        """A value per row, added up by area."""
+        return np.bincount(self.rows.node, values, self.structure.size)[self.structure.node_of_area]

@@ -1,0 +1,203 @@
+"""Every choice that a user can make, in frozen objects that the app, the command line and the library share.
+
+A field's name is also its keyword in Python and, with hyphens, its flag on the command line.
+This module imports nothing heavy, so that `bym2 --help` is quick.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import Field, dataclass, field, fields
+from numbers import Integral, Real
+from typing import Any
+
+from bym2core.messages import InputError, listing, quoted, require_choice
+
+FAMILY_NAMES = ("poisson", "gaussian", "binomial")
+MODEL_NAMES = ("bym2", "bym", "besag", "iid", "rw2diid")
+
+
+def option(kind: str, about: str, default: Any = None, choices: tuple[str, ...] = (), flag: str = "") -> Any:
+    """A setting. Its kind is column, columns, text, number, integer, switch, links or named."""
+    default = () if kind in ("columns", "links", "named") else default
+    return field(default=default, metadata={"kind": kind, "about": about, "choices": choices, "flag": flag})
+
+
+def _checked(setting: Field[Any], value: Any) -> Any:
+    """The value in its one hashable form, so that equal settings compare equal."""
+    kind, name = setting.metadata["kind"], setting.name
+    if value is None:
+        return setting.default
+    if setting.metadata["choices"]:
+        require_choice(name.replace("_", " "), value, setting.metadata["choices"])
+    try:
+        if kind == "columns":
+            return (value,) if isinstance(value, str) else tuple(dict.fromkeys(value))
+        if kind == "links":
+            return tuple((str(one), str(other)) for one, other in value)
+        if kind == "named":
+            return tuple(sorted(dict(value).items(), key=lambda item: item[0]))
+    except (TypeError, ValueError):
+        expected = {"columns": "a list of column names", "links": "a list of pairs of ids", "named": "a dict"}
+        raise InputError(f"{name} must be {expected[kind]}, not {quoted(value)}.") from None
+    if kind == "number" and isinstance(value, Real) and math.isfinite(value):
+        return float(value)
+    if kind == "integer" and isinstance(value, Integral):
+        return int(value)
+    if kind == "switch" and isinstance(value, Integral | bool) and value in (0, 1):
+        return bool(value)
+    if kind in ("column", "text") and isinstance(value, str | Integral):
+        return str(value)
+    expected = {"number": "a finite number", "integer": "a whole number", "switch": "True or False"}
+    raise InputError(f"{name} must be {expected.get(kind, 'text')}, not {quoted(value)}.")
+
+
+@dataclass(frozen=True)
+class Group:
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
+
+    def values(self) -> dict[str, Any]:
+        """The settings by keyword, as JSON can hold them."""
+        return {
+            setting.name: dict(value) if setting.metadata["kind"] == "named" else value
+            for setting in fields(self)
+            for value in [getattr(self, setting.name)]
+        }
+
+
+@dataclass(frozen=True)
+class BoundarySettings(Group):
+    """Reading the boundaries"""
+
+    id: str | None = option("column", "the column that identifies each area (default: a safe guess)")
+    layer: str | None = option("text", "the layer to read, where the file has several")
+    encoding: str | None = option("text", "the text encoding of a shapefile, such as cp932 (default: detected)")
+    crs: str | None = option("text", "the coordinate system, such as EPSG:27700, where the file has none")
+
+
+@dataclass(frozen=True)
+class TableSettings(Group):
+    """Reading the table"""
+
+    sheet: str | None = option("text", "the sheet to read, where a workbook has several")
+    data_encoding: str | None = option("text", "the table's text encoding (default: detected)")
+    separator: str | None = option("text", "the character between fields (default: detected)")
+    decimal: str | None = option("text", "the decimal mark (default: detected)", choices=(".", ","))
+
+
+@dataclass(frozen=True)
+class JoinSettings(Group):
+    """Joining rows to areas"""
+
+    data_id: str | None = option("column", "the table's column of area ids (default: the one that overlaps)")
+    drop_unmatched: bool = option("switch", "leave out rows that match no area, instead of stopping", False)
+
+
+@dataclass(frozen=True)
+class NeighbourSettings(Group):
+    """Neighbours"""
+
+    rule: str = option("text", "queen: areas that touch; rook: areas that share an edge", "queen", ("queen", "rook"))
+    tolerance: float | None = option("number", "gaps up to this wide count as touching, in the map's units")
+    connect: str = option("text", "link these to their nearest area", "none", ("none", "islands", "components"))
+    add_links: tuple[tuple[str, str], ...] = option("links", "link two areas", flag="add-link")
+    remove_links: tuple[tuple[str, str], ...] = option("links", "unlink two areas", flag="remove-link")
+
+
+@dataclass(frozen=True)
+class ModelSettings(Group):
+    """The model"""
+
+    response: str | None = option("column", "what is modelled: counts, or measured values")
+    family: str = option("text", "the likelihood", "poisson", FAMILY_NAMES)
+    exposure: str | None = option("column", "population, policy-years or expected counts; logged for you")
+    offset: str | None = option("column", "an offset that is already on the predictor's scale")
+    trials: str | None = option("column", "binomial: the number of trials (default: one per row)")
+    se: str | None = option("column", "Gaussian: known standard errors")
+    weights: str | None = option("column", "Gaussian: weights, inversely proportional to the noise variance")
+    covariates: tuple[str, ...] = option("columns", "a covariate; text is categorical", flag="covariate")
+    categorical: tuple[str, ...] = option("columns", "treat this numeric covariate or rating factor as categories")
+    expected: str | None = option("column", "two stages: expected counts from your own model")
+    rating_factors: tuple[str, ...] = option("columns", "two stages: a factor of the base GLM", flag="rating-factor")
+    strata: tuple[str, ...] = option("columns", "indirect standardisation by this column", flag="stratum")
+    cost: str | None = option("column", "total cost of each row's claims; adds a severity fit")
+    threshold: float = option("number", "p_exceed is P(total effect > threshold), on the predictor's scale", 0.0)
+    model: str = option("text", "the latent model", "bym2", MODEL_NAMES)
+    row: str | None = option("column", "rw2diid: each area's row in the lattice (default: from the polygons)")
+    column: str | None = option("column", "rw2diid: each area's column in the lattice")
+    priors: str = option("text", "the preset of priors", "pc", ("pc", "halfnormal-beta"))
+    prior: tuple[tuple[str, Any], ...] = option("named", "one prior, such as 'phi=beta(1, 1)'")
+    initial: tuple[tuple[str, Any], ...] = option("named", "where the search starts, such as sigma=0.3")
+    fixed: tuple[tuple[str, Any], ...] = option("named", "hold a hyperparameter, such as phi=0.8")
+    intercept: bool = option("switch", "fit an intercept", True)
+    constr: bool | None = option("switch", "sum-to-zero constraint (default: on, but off for iid)")
+    scale_model: bool | None = option("switch", "scale the structure to unit variance (default: on)")
+    adjust_components: bool | None = option("switch", "constrain and scale each component apart (default: on)")
+    diagonal: float = option("number", "added to the diagonal of the structure matrix", 0.0)
+    rankdef: int | None = option("integer", "override the structure's rank deficiency")
+
+
+@dataclass(frozen=True)
+class FactorSettings(Group):
+    """Factors"""
+
+    factor_of: str | None = option(
+        "text", "with a cost column (default: pure-premium)", choices=("frequency", "severity", "pure-premium")
+    )
+    base: str | None = option("text", "make factors relative to this area, instead of balancing them")
+    with_covariates: bool = option("switch", "fold area-level covariates into the factors", False)
+    level: float = option("number", "the probability inside the credible interval", 0.95)
+    floor: float | None = option("number", "the lowest factor allowed")
+    cap: float | None = option("number", "the highest factor allowed")
+    bands: int | None = option("integer", "group the areas into this many bands")
+    band_method: str = option(
+        "text", "least variance, equal exposure, or contiguous", "variance", ("variance", "exposure", "contiguous")
+    )
+    current_id: str | None = option("column", "the id column of the current factors (default: the one that overlaps)")
+    current_factor: str | None = option("column", "the column of current factors (default: 'factor')")
+
+
+@dataclass(frozen=True)
+class DisplaySettings(Group):
+    """Wording"""
+
+    label: str | None = option("column", "the boundaries' column of area names")
+    field: str = option("text", "whose words the report uses", "pricing", ("pricing", "health"))
+
+
+@dataclass(frozen=True)
+class Settings:
+    boundaries: BoundarySettings = field(default_factory=BoundarySettings)
+    table: TableSettings = field(default_factory=TableSettings)
+    join: JoinSettings = field(default_factory=JoinSettings)
+    neighbours: NeighbourSettings = field(default_factory=NeighbourSettings)
+    model: ModelSettings = field(default_factory=ModelSettings)
+    factors: FactorSettings = field(default_factory=FactorSettings)
+    display: DisplaySettings = field(default_factory=DisplaySettings)
+
+    def groups(self) -> dict[str, Group]:
+        return {group.name: getattr(self, group.name) for group in fields(self)}
+
+    def values(self) -> dict[str, Any]:
+        return {name: value for group in self.groups().values() for name, value in group.values().items()}
+
+    def changed(self) -> dict[str, Any]:
+        """The settings that differ from their defaults."""
+        defaults = Settings().values()
+        return {name: value for name, value in self.values().items() if value != defaults[name]}
+
+    def updated(self, changes: Mapping[str, Any]) -> "Settings":
+        values = self.values()
+        unknown = [name for name in changes if name not in values]
+        if unknown:
+            raise InputError(f"Unknown setting {listing(unknown)}. The settings are {listing(values, 99, False)}.")
+        values |= changes
+        groups: dict[str, Any] = {
+            name: type(group)(**{key: values[key] for key in group.values()}) for name, group in self.groups().items()
+        }
+        return Settings(**groups)
+
+
+def flag_of(setting: Field[Any]) -> str:
+    return "--" + (setting.metadata["flag"] or setting.name.replace("_", "-"))

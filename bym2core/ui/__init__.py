@@ -1,0 +1,1 @@
+"""State and widgets that the app's pages share."""

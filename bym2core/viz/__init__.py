@@ -1,0 +1,1 @@
+"""Maps, charts and the report. Nothing here imports Streamlit."""
