@@ -1,0 +1,27 @@
+"""Something to map: one value for each area."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+Scale = Literal["ratio", "difference", "sequential", "probability", "category"]
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity:
+    """Values in the order of the areas, NaN where there is none.
+
+    A `ratio` diverges about 1, symmetric on the log scale, and may be 0. A `difference` diverges about 0.
+    A `category` is an ordered whole number from 1. `about` is a one-line explanation, `lower` and `upper` are
+    an interval, and quantities with the same non-empty `shared` have the same class breaks.
+    """
+
+    key: str
+    title: str
+    values: np.ndarray
+    scale: Scale
+    about: str = ""
+    lower: np.ndarray | None = None
+    upper: np.ndarray | None = None
+    shared: str = ""
