@@ -1,0 +1,90 @@
+"""A user's file, held in memory, whether it was uploaded or named by its path."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from bym2core import limits
+from bym2core.messages import InputError, quoted
+
+PathLike = str | os.PathLike[str]
+
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+BOUNDARY_SUFFIXES = (".gpkg", ".geojson", ".topojson", ".json", ".parquet", ".geoparquet", ".kml")
+_SMALLER = "Use a part of the data, or simplify it."
+
+
+class ChoiceNeeded(InputError):
+    """The file can be read in several ways, and the user has to pick one of `choices` for `setting`."""
+
+    def __init__(self, message: str, setting: str = "", choices: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.setting = setting
+        self.choices = list(choices)
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    """The bare file name. It is for messages and hints, and is never used as a path."""
+    content: bytes = field(repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "name", self.name.replace("\\", "/").rpartition("/")[2])
+        limits.require_within(len(self.content), limits.UPLOAD_BYTES, f"bytes in {quoted(self.name)}", _SMALLER)
+
+    @cached_property
+    def digest(self) -> str:
+        return hashlib.sha256(self.content).hexdigest()
+
+    @classmethod
+    def from_path(cls, path: PathLike) -> "Source":
+        file = _as_path(path)
+        try:
+            if file.is_dir():
+                raise InputError(f"'{file}' is a folder. Name a file in it.")
+            limits.require_within(file.stat().st_size, limits.UPLOAD_BYTES, f"bytes in {quoted(file.name)}", _SMALLER)
+            with file.open("rb") as stream:  # A pipe has no size to check beforehand.
+                content = stream.read() if file.is_file() else stream.read(limits.UPLOAD_BYTES + 1)
+        except FileNotFoundError:
+            raise InputError(f"There is no file '{file}'. Check the name and the folder.") from None
+        except OSError as error:
+            raise InputError(f"Cannot read '{file}': {error.strerror}. Check the file and its permissions.") from None
+        return cls(file.name, content)
+
+
+def boundary_sources(path_or_paths: PathLike | Iterable[PathLike]) -> tuple[Source, ...]:
+    """The files that these paths stand for: a shapefile's part brings the others, and a folder its boundary files."""
+    paths = path_or_paths if isinstance(path_or_paths, Iterable) and not isinstance(path_or_paths, str) else None
+    named = [_as_path(path) for path in ([path_or_paths] if paths is None else paths)]
+    try:
+        files = dict.fromkeys(file for path in named for file in _with_companions(path))
+    except OSError as error:
+        raise InputError(f"Cannot read '{error.filename}': {error.strerror}. Check its permissions.") from None
+    limits.require_within(len(files), limits.ARCHIVE_MEMBERS, "files", "Name the one file to read.")
+    return tuple(Source.from_path(file) for file in files)
+
+
+def _as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise InputError(f"Expected the path of a file, not {quoted(path)}.")
+    return Path(os.path.expanduser(path))  # noqa: PTH111  Path.expanduser raises on names such as '~$book.xlsx'.
+
+
+def _with_companions(path: Path) -> list[Path]:
+    if path.is_dir():
+        files = [file for file in sorted(path.iterdir()) if file.is_file() and not file.name.startswith(".")]
+        found = [file for file in files if file.suffix.lower() in (*SHAPEFILE_PARTS, *BOUNDARY_SUFFIXES, ".zip")]
+        if not found:
+            raise InputError(f"The folder '{path}' holds no .shp or other boundary file. Name the file itself.")
+        return found
+    if path.suffix.lower() not in SHAPEFILE_PARTS or not path.is_file():
+        return [path]
+    siblings = [file for file in sorted(path.parent.iterdir()) if file.suffix.lower() in SHAPEFILE_PARTS]
+    # Where case tells two shapefiles apart, the parts that match exactly win.
+    exact = {file.suffix.lower(): file for file in siblings if file.stem == path.stem}
+    loose = {file.suffix.lower(): file for file in siblings if file.stem.casefold() == path.stem.casefold()}
+    return list((loose | exact).values())
