@@ -1,0 +1,116 @@
+"""The text encoding of a table: the one given, the one the file marks, UTF-8, or a guess that is owned up to."""
+
+import codecs
+import re
+from itertools import islice
+
+from bym2core.messages import Caution, InputError, listing, quoted
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LEGACY = (
+    "cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1253", "cp1254", "cp1255",
+    "cp1256", "cp1257", "cp874", "cp850", "mac_roman", "koi8_r", "cp866",
+)  # fmt: skip
+_WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
+_WESTERN = frozenset(_WESTERN_LETTERS + _WESTERN_LETTERS.upper() + "€£°²µºª«»‘’“”–—…§©®×±·´\u00a0")
+_CENTRAL_LETTERS = "áäąćčďéęěíĺľłńňóôöőřśšťúůüűýźżžăâîşţđ"
+_CENTRAL = frozenset(_CENTRAL_LETTERS + _CENTRAL_LETTERS.upper() + "€°\u00a0")
+_NON_ASCII_CELL = re.compile(rb"[^,;\t\r\n\x80-\xff]{0,30}[\x80-\xff][^,;\t\r\n]{0,100}")
+_FIX = "Give the right one with --data-encoding, or save the file as UTF-8."
+
+
+def _non_ascii_cells(content: bytes) -> bytes:
+    """A sample of the only cells that tell encodings apart."""
+    first = re.search(rb"[\x80-\xff]", content)
+    start = max(0, first.start() - 30) if first else 0
+    cells = _NON_ASCII_CELL.findall(content[start : start + 2**20])
+    return b"\n".join(islice(dict.fromkeys(cell for cell in cells if len(cell) < 100), 2_000)) or cells[0]
+
+
+def _decodes(content: bytes, encoding: str) -> bool:
+    try:
+        content.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
+def _guess(content: bytes) -> str:
+    sample = _non_ascii_cells(content)
+    # Statistical detectors need more text than a few accented place names give them.
+    if not re.search(rb"[\x80-\xff]{4}", sample):
+        for encoding, usual in (("cp1252", _WESTERN), ("cp1250", _CENTRAL)):
+            if all(c.isascii() or c in usual for c in sample.decode(encoding, "replace")) and _decodes(
+                content, encoding
+            ):
+                return encoding
+    from charset_normalizer import from_bytes
+
+    ranked = [match.encoding for match in from_bytes(sample, cp_isolation=list(_LEGACY))]
+    return next(encoding for encoding in (*ranked, "cp1252", "latin-1") if _decodes(content, encoding))
+
+
+def _examples(content: bytes, encoding: str) -> str:
+    return listing(_non_ascii_cells(content).decode(encoding, "replace").split("\n")[:3])
+
+
+def choose_encoding(content: bytes, given: str | None, marked: str | None = None) -> tuple[str, list[str]]:
+    """An encoding that decodes the content, and a caution if it is a guess."""
+    if given:
+        try:
+            b"a".decode(given, "replace")
+            content.decode(given).encode()
+        except UnicodeError:
+            raise InputError(f"The table is not in the encoding {quoted(given)}. {_FIX}") from None
+        except (LookupError, ValueError):
+            raise InputError(f"{quoted(given)} is not a known encoding, such as utf-8 or cp1252. {_FIX}") from None
+        return given, []
+    for encoding in ("utf-8", marked):
+        if encoding and _decodes(content, encoding):
+            return encoding, []
+    guess = _guess(content)
+    caution = (
+        f"The table is not UTF-8, and was read as {guess}, which gives {_examples(content, guess)}. "
+        "If that looks wrong, set the encoding (--data-encoding)."
+    )
+    return guess, [Caution(caution)]
+
+
+def _wide_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    start = content[:1_000]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def _mended_utf8(content: bytes) -> tuple[bytes, list[str]] | None:
+    """UTF-8 into which a few Windows letters were pasted, or None if the content is not mostly UTF-8."""
+    text = content.decode("utf-8", "surrogateescape")
+    stray = len(content) - len(text.encode("utf-8", "ignore"))
+    if len(text) - len(text.encode("ascii", "ignore")) - stray < 2 * stray:
+        return None
+    line = text.count("\n", 0, next(re.finditer("[\udc80-\udcff]", text)).start()) + 1
+    text = re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", "replace"), text)
+    return text.encode(), [Caution(f"A few letters, the first in line {line}, are not UTF-8 and were read as cp1252.")]
+
+
+def as_utf8(content: bytes, given: str | None) -> tuple[bytes, list[str]]:
+    """The content in UTF-8, without a byte-order mark."""
+    given = given or _wide_encoding(content)
+    if not given:
+        content = content.removeprefix(codecs.BOM_UTF8)
+        if content.isascii() or _decodes(content, "utf-8"):
+            return content, []
+        if mended := _mended_utf8(content):
+            return mended
+    encoding, notes = choose_encoding(content, given)
+    return content.decode(encoding).removeprefix("\ufeff").encode(), notes
