@@ -1,0 +1,20 @@
+"""Colours that stay distinct under colour blindness: ColorBrewer's, viridis and Okabe-Ito."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+DIVERGING = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f5f3ee", "#fddbc7", "#f4a582", "#d6604d", "#b2182b")
+PROBABILITY = ("#542788", "#998ec3", "#d8daeb", "#f5f3ee", "#fee0b6", "#f1a340", "#b35806")
+SEQUENTIAL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494")
+ORDERED = ("#fde725", "#addc30", "#5ec962", "#28ae80", "#21918c", "#2c728e", "#3b528b", "#472d7b")
+NO_VALUE = "#a9adb3"
+BLUE, SKY, ORANGE, VERMILION, GREEN, PURPLE = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#009e73", "#cc79a7"
+
+
+def ramp(palette: Sequence[str], count: int) -> tuple[str, ...]:
+    """`count` colours from one end of the palette to the other, or its middle for one."""
+    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in palette])
+    at = np.linspace(0, 1, count) if count > 1 else np.array([0.5])
+    mixed = np.column_stack([np.interp(at, np.linspace(0, 1, len(palette)), channel) for channel in channels.T])
+    return tuple("#" + bytes(colour).hex() for colour in np.rint(mixed).astype(int).tolist())
