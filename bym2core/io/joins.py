@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import distinct_ids, match_ids
-from bym2core.io.id_columns import suggest_column, suggest_pair
+from bym2core.io.join_columns import suggest_column, suggest_pair
 from bym2core.messages import counted, listing, quoted
 
 __all__ = ["Join", "join_rows", "suggest_column", "suggest_pair"]
