@@ -1,50 +1,205 @@
-"""Which of a layer's columns could identify its areas."""
+"""Suggest which columns join a table to the areas, from the overlap of their values.
+
+Overlap proves little where ids are consecutive numbers, since counts, ages and row numbers overlap those too.
+There the columns' names must support it.
+"""
 
 import re
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from bym2core.ids import distinct_ids
 
-_CODE = re.compile(r"fips|geoid|code|postal|zip|zcta|plz|nuts|insee|iso|key|cd$|(^|[^a-z])(id|cod|no|nr)([^a-z]|$)")
-_NAME = re.compile(r"name|nm$|nom|naam|label")
-_ROW_COUNTER = re.compile(r"(ogc_|feature_)?(f?id|gid|objectid|oid|index|cartodb_id)(_\d*)?")
+_SAMPLE_ROWS = 100_000
+_PLACE_NAME = re.compile(
+    r"code|fips|zip|zcta|geoid|postal|district|region|county|tract|territor|municip|commune|kreis|gemeinde|provinc"
+    r"|\b(area|zone|ward|node|cell|state|plz|pc|nuts|lsoa|msoa|ags|insee|location)\b"
+)
+_ID_NAME = re.compile(r"(?<!pa)(?<!val)id\b|\b(idx|key|no|nr)\b")
+_OTHER_NAME = re.compile(
+    r"\b(n?claims?|cases?|counts?|deaths?|events?|obs|observed|expected|expo|exposure|pop|population|births?|age"
+    r"|years?|months?|rank|rate|total|amount|cost|premium|score|weights?|trials|value|n|y|paid"
+    r"|policy|pol|customer|patient|person)\b"
+)
+_ROW_NUMBER_NAME = re.compile(r"(object ?id|ogc fid|fid|oid|index|row|row ?(id|number|names?)|unnamed|column|x)?")
 
 
-def distinct_shares(table: pd.DataFrame) -> dict[str, float]:
-    """For columns of text or whole numbers, the likeliest id first: the share of rows with a value of their own."""
-    shares = {}
-    for name, column in table.items():
-        whole = column.dtype.kind in "iu" or (column.dtype.kind == "f" and (column.dropna() % 1 == 0).all())
-        if whole or column.dtype.kind == "O":
-            ids = distinct_ids(column)[1]
-            count = int((ids != "").sum())
-            if count > 1 or count == len(table):
-                shares[str(name)] = count / len(table)
-    return dict(sorted(shares.items(), key=lambda item: (item[1] < 1, _rank(table[item[0]]), -item[1])))
+class _Evidence(IntEnum):
+    """How much an overlap proves."""
+
+    SERIAL = 0
+    DENSE_CODES = 1
+    DISTINCTIVE = 2
 
 
-def guess_id(table: pd.DataFrame, shares: dict[str, float]) -> str | None:
-    """Only a column that differs on every row, so that a guess never merges areas, and never a count."""
-    return next((name for name, share in shares.items() if share == 1 and _rank(table[name]) < 5), None)
+@dataclass(frozen=True, eq=False)
+class _Column:
+    name: str
+    codes: np.ndarray
+    keys: pd.Index
+    """The distinct values, without the differences that a join would repair."""
+
+    @classmethod
+    def of(cls, name: str, values: pd.Series | pd.Index) -> "_Column":
+        codes, ids = distinct_ids(values)
+        keys = ids.str.normalize("NFKC").str.lower().str.replace(r"\s+", "", regex=True)
+        merged, distinct = pd.factorize(keys.str.replace(r"^0*([0-9]+)(?:[.,]0+)?$", r"\1", regex=True))
+        return cls(name, merged[codes], distinct)
+
+    @cached_property
+    def words(self) -> str:
+        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(self.name))
+        return " ".join(re.findall(r"[^\W\d_]+", spaced.lower()))
+
+    @cached_property
+    def rows(self) -> np.ndarray:
+        return np.bincount(self.codes, minlength=len(self.keys))
+
+    @cached_property
+    def integers(self) -> np.ndarray:
+        """Each key as a whole number, or NaN."""
+        return self.keys.where(self.keys.str.fullmatch("[0-9]{1,15}")).astype(float).to_numpy()
+
+    @property
+    def named_as_place(self) -> bool:
+        return bool(_PLACE_NAME.search(self.words))
+
+    @property
+    def named_as_id(self) -> bool:
+        return not self.named_as_row_number and (self.named_as_place or bool(_ID_NAME.search(self.words)))
+
+    @property
+    def named_as_row_number(self) -> bool:
+        return bool(_ROW_NUMBER_NAME.fullmatch(self.words))
+
+    @property
+    def named_as_other(self) -> bool:
+        """Whether the name is that of a quantity or a person. In 'county_cases' the last word decides."""
+        named = self.words.rpartition(" ")[2] if self.named_as_place else self.words
+        return bool(_OTHER_NAME.search(named))
 
 
-def nearly_unique_labels(table: pd.DataFrame, shares: dict[str, float]) -> list[str]:
-    """Columns that hint that some rows are parts of one area. Empty where a real label tells all rows apart."""
-    labels = {name: share for name, share in shares.items() if _rank(table[name]) < 4}
-    if 1 in labels.values():
-        return []
-    return [name for name, share in labels.items() if share >= 0.5 and table[name].dropna().duplicated().any()]
+@dataclass(frozen=True, eq=False)
+class _Pair:
+    table: _Column
+    areas: _Column
+    position: np.ndarray
+    """For each of the table's keys, its position among the areas' keys, or -1."""
+
+    @cached_property
+    def matched(self) -> int:
+        return int((self.position >= 0).sum())
+
+    @cached_property
+    def share(self) -> float:
+        return float(self.table.rows[self.position >= 0].sum() / len(self.table.codes))
+
+    @property
+    def same_name(self) -> bool:
+        return str(self.table.name).casefold() == str(self.areas.name).casefold()
+
+    @cached_property
+    def evidence(self) -> _Evidence:
+        found = self.areas.integers[self.position[self.position >= 0]]
+        found = found[~np.isnan(found)]
+        if len(found) <= self.matched / 2:
+            return _Evidence.DISTINCTIVE
+        low, high = np.quantile(found, [0, 0.75], method="higher")
+        if ((self.areas.integers >= low) & (self.areas.integers <= high)).sum() < 0.2 * (high - low + 1):
+            return _Evidence.DISTINCTIVE
+        return _Evidence.SERIAL if np.nanmin(self.areas.integers) < 100 else _Evidence.DENSE_CODES
+
+    def is_plausible(self, ids_are_chosen: bool) -> bool:
+        coverage = self.matched / len(self.areas.keys)
+        if self.matched < min(2, len(self.areas.keys)) or max(self.share, coverage) < 0.5:
+            return False
+        if self.areas.named_as_other and not ids_are_chosen:
+            return False
+        if self.evidence == _Evidence.DISTINCTIVE:
+            return True
+        if self.table.named_as_other:
+            return False
+        if self.table.named_as_row_number:
+            return self.same_name and ids_are_chosen
+        if self.same_name and (ids_are_chosen or self.table.named_as_id):
+            return True
+        complete = self.share >= 0.98 and coverage >= 0.9
+        if self.evidence == _Evidence.DENSE_CODES:
+            return complete or self.table.named_as_id
+        if ids_are_chosen:
+            return complete or (self.table.named_as_id and self.share >= 0.5)
+        return self.share >= 0.5 and self.table.named_as_id and self.areas.named_as_id
+
+    def area_of_rows(self) -> np.ndarray:
+        """Each row's area, or -1 where it has none or several."""
+        area_of_key = np.full(len(self.areas.keys) + 1, -1)
+        area_of_key[self.areas.codes] = np.arange(len(self.areas.codes))
+        area_of_key[:-1][self.areas.rows > 1] = -1
+        return area_of_key[self.position][self.table.codes]
 
 
-def _rank(column: pd.Series) -> int:
-    name = str(column.name).lower()
-    text = column.dtype.kind == "O"
-    numbers = not text or column.dropna().astype(str).str.fullmatch(r"-?(0|[1-9]\d*)([.,]\d+)?").all()
-    if _ROW_COUNTER.fullmatch(name) and numbers:
-        return 4
-    if _CODE.search(name) or str(column.name).endswith(("ID", "Id", "NO")):
-        return 0 if text else 1
-    if _NAME.search(name):
-        return 2
-    return 5 if numbers else 3
+def _candidates(frame: pd.DataFrame) -> list[_Column]:
+    columns = []
+    for name, values in frame.items():
+        if values.dtype.name == "geometry" or values.dtype.kind in "bMm":
+            continue
+        first = values.head(200).dropna()
+        if values.dtype == object and not all(map(pd.api.types.is_scalar, first)):
+            continue
+        if values.dtype.kind == "f" and (first != first.round()).any():
+            continue
+        if values.dtype == "str" and first.str.fullmatch(r"-?[0-9]+[.,][0-9]{4,}").sum() > len(first) / 2:
+            continue
+        columns.append(_Column.of(name, values))
+    return columns
+
+
+def _best_pair(table: pd.DataFrame, area_columns: list[_Column], ids_are_chosen: bool) -> _Pair | None:
+    if table.empty:
+        return None
+    if len(table) > _SAMPLE_ROWS:
+        table = table.iloc[np.sort(np.random.default_rng(0).choice(len(table), _SAMPLE_ROWS, replace=False))]
+    pairs = (
+        _Pair(column, areas, np.where(column.keys == "", -1, areas.keys.get_indexer(column.keys)))
+        for column in _candidates(table)
+        for areas in area_columns
+        if len(areas.keys)
+    )
+    plausible = [pair for pair in pairs if pair.is_plausible(ids_are_chosen)]
+    if not plausible:
+        return None
+    strongest = max(pair.evidence for pair in plausible)
+    rivals = [pair for pair in plausible if pair.evidence == strongest]
+    if strongest == _Evidence.SERIAL:
+        rivals = [pair for pair in rivals if pair.same_name and pair.table.named_as_place] or rivals
+    else:
+        most = max(pair.matched for pair in rivals)
+        rivals = [pair for pair in rivals if pair.matched >= 0.8 * most]
+    best = max(rivals, key=lambda pair: (pair.share, pair.matched, pair.table.named_as_id, pair.same_name))
+    chosen = best.area_of_rows()
+    for rival in rivals:
+        other = rival.area_of_rows()
+        if rival.share >= best.share - 0.1 and ((other != chosen) & (other >= 0) & (chosen >= 0)).any():
+            return None
+    # Columns that join alike are interchangeable, so name the one that a user would expect.
+    if suited := [pair for pair in plausible if pair.table.named_as_id and not best.table.named_as_id]:
+        return next((pair for pair in suited if np.array_equal(pair.area_of_rows(), chosen)), best)
+    return best
+
+
+def suggest_pair(table: pd.DataFrame, areas: pd.DataFrame) -> tuple[str, str, float] | None:
+    """The table's id column, the areas' id column, and the share of rows that they match. None if in doubt."""
+    # The parts of one area may each have a row, so an id column need not be wholly distinct.
+    columns = [column for column in _candidates(areas) if len(column.keys) > len(areas) / 2]
+    best = _best_pair(table, columns, ids_are_chosen=False)
+    return None if best is None else (best.table.name, best.areas.name, best.share)
+
+
+def suggest_column(table: pd.DataFrame, ids: pd.Index) -> str | None:
+    """The table's column that holds these ids. None if in doubt."""
+    best = _best_pair(table, [_Column.of(ids.name or "", ids)], ids_are_chosen=True)
+    return None if best is None else best.table.name

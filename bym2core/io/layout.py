@@ -66,7 +66,7 @@ def find_header(rows: Sequence[Sequence[str]]) -> int:
     numeric = number[wide].sum(axis=0) >= np.maximum(word[wide].sum(axis=0), 1)
 
     def is_heading(row: int) -> bool:
-        cells = [rows[row][column].strip() for column in np.flatnonzero(numeric & number[row])]
+        cells = [rows[row][column].strip() for column in np.flatnonzero(numeric & number[row]).tolist()]
         years = len(set(cells)) > 1 and all(_YEAR.fullmatch(cell) for cell in cells)
         return years or word[row, numeric].sum() > len(cells)
 
@@ -152,11 +152,11 @@ def _is_units_row(grid: pd.DataFrame) -> bool:
     rows = _cells_of(grid.head(20))
     if len(rows) < 2:
         return False
-    _, number, word = _cell_kinds(rows)
-    numeric = number[1:].any(axis=0) & ~word[1:].any(axis=0)
-    labels = [cell for cell, is_numeric in zip(rows[0], numeric, strict=True) if not is_numeric]
-    unlabelled = all(not cell or _IN_BRACKETS.fullmatch(cell) for cell in (rows[0][0], *labels))
-    return bool(unlabelled and word[0, numeric].any() and not number[0].any())
+    filled, number, word = _cell_kinds(rows)
+    numeric = np.asarray(number[1:].any(axis=0) & ~word[1:].any(axis=0))
+    labels = [cell for position, cell in enumerate(rows[0]) if position == 0 or not numeric[position]]
+    unlabelled = all(cell in ("", "-") or _IN_BRACKETS.fullmatch(cell) for cell in labels)
+    return bool(unlabelled and filled[0, numeric].any() and not number[0].any())
 
 
 def _subtotal_cautions(frame: pd.DataFrame) -> list[str]:
