@@ -1,0 +1,131 @@
+"""Which encoding a boundary file's names are in.
+
+General detectors need running text, and guess badly from a few place names. Here each encoding is scored by the
+share of the non-ASCII characters that fall in well-formed words of one language that is written in it.
+"""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Sequence
+from functools import cache
+
+from bym2core.messages import Caution, InputError, listing, quoted
+
+_WESTERN = ("àâçéèêëîïôùûœ", "äöüß", "áéíóúñüàèòçï", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "áðéíóúýþæö", "âêîôŵŷ")
+_CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž")
+_CYRILLIC = ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґўјљњћђџ",)
+# Of encodings that score the same, the first wins. So a narrow script comes before one whose bytes include it.
+_ALPHABETS = {
+    "cp1252": _WESTERN,
+    "cp1250": _CENTRAL,
+    "cp1254": ("çğıİöşüâ",),
+    "cp1257": ("ąčęėįšųūž", "āčēģīķļņšūž", "äöõüšž"),
+    "iso8859-2": _CENTRAL,
+    "cp850": _WESTERN,
+    "cp852": _CENTRAL,
+    "cp1255": ("אבגדהוזחטיךכלםמןנסעףפץצקרשת",),
+    "cp1253": ("αβγδεζηθικλμνξοπρσςτυφχψωάέήίόύώϊϋΐ",),
+    "cp1251": _CYRILLIC,
+    "cp866": _CYRILLIC,
+    "koi8-r": _CYRILLIC,
+    "cp1256": ("ءآأؤإئابةتثجحخدذرزسشصضطظعغفقكلمنهوىيپچژگک",),
+}
+# The characters in everyday use: kana, hangul and first-level ideographs, as ranges of two-byte codes.
+_JAPANESE = ("euc_jp", ((0xA1A1, 0xA1BC), (0xA3B0, 0xA5F6), (0xB0A1, 0xCFD3)))
+_COMMON_CODES = {
+    "cp932": _JAPANESE,
+    "cp949": ("euc_kr", ((0xB0A1, 0xC8FE),)),
+    "euc_jp": _JAPANESE,
+    "gb18030": ("gb2312", ((0xB0A1, 0xD7F9),)),
+    "cp950": ("big5", ((0xA440, 0xC67E),)),
+    "cp874": ("cp874", ((0xA1, 0xCE), (0xD0, 0xD9), (0xE0, 0xEC))),
+}
+_WIDER = {"iso8859-1": "cp1252", "shift_jis": "cp932", "gbk": "gb18030", "gb2312": "gb18030", "euc_kr": "cp949"}
+_PUNCTUATION = set("’‘“”–—«»°ºª·\xa0\u3000（）")
+_FIX = "name the encoding (--encoding)"
+
+
+def codec_named(name: str) -> str | None:
+    """Python's name for an encoding as a user or a .cpg file spells it, such as 'ANSI 1252' or '88591'."""
+    name = re.sub(r"^(ansi|oem)\s*", "", name.strip().lower())
+    name = re.sub(r"^(iso\s*)?8859[-_ ]?", "iso8859-", name)
+    try:
+        codec = codecs.lookup(f"cp{name}" if name.isdecimal() else name).name
+        return codec if b"id \\u0041 1".decode(codec) == "id \\u0041 1" else None
+    except (LookupError, ValueError):
+        return None
+
+
+def decoded(value: bytes, encoding: str, errors: str = "strict") -> str:
+    """A fixed-width field may end in the middle of a character, which is then dropped."""
+    return codecs.getincrementaldecoder(encoding)(errors).decode(value, final=False)
+
+
+def choose_encoding(values: Sequence[bytes], declared: str | None, chosen: str | None) -> tuple[str, list[str]]:
+    """The encoding of these values, none of which is plain ASCII, and notes on how it was found."""
+    if chosen is not None:
+        codec = codec_named(chosen)
+        if codec is None:
+            raise InputError(f"{quoted(chosen)} is not a known encoding. Try utf-8, cp1252 or cp932 (--encoding).")
+        if not _fits(values, codec):
+            raise InputError(f"The file's text is not in {codec}. Leave it to be detected, or {_FIX}.")
+        return codec, []
+    if not values:
+        return declared or "utf-8", []
+    if _fits(values, "utf-8"):
+        wrong = declared not in (None, "utf-8")
+        return "utf-8", [f"The text is in UTF-8, although the file says {declared}."] * wrong
+    sample = values[:: max(1, len(values) // 400)]
+    scores = {codec: _score(sample, codec) for codec in (*_ALPHABETS, *_COMMON_CODES) if _fits(values, codec)}
+    best = max(scores, key=scores.__getitem__)
+    if declared is not None:
+        codec = _WIDER.get(declared, declared)
+        if _fits(values, codec) and scores.get(codec, 1.0) >= scores[best] - 0.5:
+            return codec, []
+    reason = f"The file says that its text is in {declared}, but it is not" if declared else "No encoding is stated"
+    examples = listing([decoded(value, best) for value in sample[:3]])
+    return best, [Caution(f"{reason}. The text was read as {best}, which gives {examples}. If that is wrong, {_FIX}.")]
+
+
+def _fits(values: Sequence[bytes], encoding: str) -> bool:
+    try:
+        texts = [decoded(value, encoding) for value in values]
+    except UnicodeError:
+        return False
+    # A final accent in a one-byte encoding looks like a character that was cut short.
+    return 2 * sum(text.isascii() for text in texts) < max(len(texts), 1)
+
+
+def _score(values: Sequence[bytes], encoding: str) -> float:
+    text = " ".join(value.decode(encoding, "replace") for value in values)
+    text = "".join(" " if character in _PUNCTUATION else character for character in text)
+    total = sum(not character.isascii() for character in text)
+    if not total:
+        return 1.0
+    if encoding in _COMMON_CODES:
+        common = _common_characters(encoding)
+        # An accent and the letter after it can pass for one ideograph, but then it sits inside a Latin word.
+        runs = re.findall(r"(?<![a-z])[^\x00-\x7f]+(?![a-z])", text)
+        return sum(character in common for run in runs for character in run) / total
+    alphabets = _ALPHABETS[encoding]
+    latin = unicodedata.name(alphabets[0][0]).startswith("LATIN")
+    words = [word for word in re.findall(r"(?:[A-Za-z]|[^\x00-\x7f])+", text) if _well_formed(word, latin)]
+    letters = [character for word in words for character in word if not character.isascii()]
+    # Names start with a capital, where the script has them.
+    doubt = 0.9 if not latin and text.islower() else 1.0
+    return doubt * max(sum(c in known or c.lower() in known for c in letters) for known in alphabets) / total
+
+
+def _well_formed(word: str, latin: bool) -> bool:
+    plain = sum(character.isascii() for character in word)
+    one_script = (len(word) <= 2 or plain >= len(word) / 4) if latin else not plain
+    one_case = word.replace("ß", "").isupper() or word[1:] == word[1:].lower()
+    return one_script and one_case
+
+
+@cache
+def _common_characters(encoding: str) -> frozenset[str]:
+    codec, ranges = _COMMON_CODES[encoding]
+    codes = (code.to_bytes(1 + (code > 255)) for low, high in ranges for code in range(low, high + 1))
+    return frozenset(text for code in codes if len(text := code.decode(codec, "ignore")) == 1 and not text.isascii())
