@@ -36,6 +36,15 @@ class Observations:
     def one_per_node(self) -> bool:
         return bool(np.bincount(self.node).max() == 1)
 
+    @cached_property
+    def dense_design(self) -> np.ndarray:
+        return self.design.toarray()
+
+    @cached_property
+    def design_arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The design's pointers, columns and values, in the one set of types that compiled code is built for."""
+        return self.design.indptr.astype(np.uint64), self.design.indices.astype(np.uint32), self.design.data
+
 
 def combined_labels(*labels: np.ndarray) -> np.ndarray:
     """One label from 0 for each combination, in lexical order. The given labels are -1 or more."""

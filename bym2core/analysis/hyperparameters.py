@@ -1,0 +1,121 @@
+"""Marginals of the hyperparameters, in the units that users read."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+from scipy import special
+from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
+
+from bym2core.inference.hyperpriors import ResolvedPrior
+from bym2core.inference.posterior import Posterior
+from bym2core.model.hyperparameters import Hyperparameter, precision_name
+
+PROBABILITIES = (0.025, 0.5, 0.975)
+SUMMARY_COLUMNS = ["mean", "sd", "q025", "q500", "q975"]
+
+
+def internal_marginal(posterior: Posterior, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """theta and its density, for the free hyperparameter at this axis."""
+    surface = posterior.integration.surface
+    mass = surface.mass.sum(axis=tuple(k for k in range(surface.mass.ndim) if k != axis))
+    held = np.flatnonzero(mass > 1e-12)
+    span = slice(max(held[0] - 1, 0), held[-1] + 2)
+    knots, log_density = surface.axes[axis][span], np.log(np.maximum(mass, 1e-14) / surface.widths[axis])[span]
+    theta = np.interp(np.linspace(0, len(knots) - 1, 1201), np.arange(len(knots)), knots)
+    density = np.exp(PchipInterpolator(knots, log_density)(theta))
+    return theta, density / np.trapezoid(density, theta)
+
+
+def describe(values: np.ndarray, mass: np.ndarray) -> list[float]:
+    order = np.argsort(values, kind="stable")
+    values, mass = values[order], mass[order] / mass.sum()
+    mean = mass @ values
+    return [mean, np.sqrt(mass @ (values - mean) ** 2), *np.interp(PROBABILITIES, np.cumsum(mass) - mass / 2, values)]
+
+
+def point_masses(theta: np.ndarray, density: np.ndarray) -> np.ndarray:
+    return density * np.diff(np.r_[theta[0], (theta[1:] + theta[:-1]) / 2, theta[-1]])
+
+
+def _reported(hyper: Hyperparameter) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
+    if hyper.is_share or hyper.name == "noise_sd":
+        return {hyper.name: hyper.natural}
+    return {hyper.name: hyper.natural, precision_name(hyper.name): np.exp}
+
+
+def hyperparameter_table(posterior: Posterior) -> pd.DataFrame:
+    rows, space, problem = {}, posterior.space, posterior.problem
+    for index, hyper in enumerate(problem.hyperparameters):
+        theta, mass = space.held[index : index + 1], np.ones(1)
+        if not hyper.fixed:
+            theta, density = internal_marginal(posterior, int(space.free[:index].sum()))
+            mass = point_masses(theta, density)
+        rows |= {name: describe(to_user(theta), mass) for name, to_user in _reported(hyper).items()}
+    if "sigma" not in rows:
+        # A model with two separate variances also gets BYM2's reading of them.
+        surface = posterior.integration.surface
+        every = np.tile(space.held, (surface.mass.size, 1))
+        for index, grid in zip(np.flatnonzero(space.free), surface.mesh(), strict=True):
+            every[:, index] = grid.ravel()
+        structured, unstructured = problem.latent.loadings(*every.T[: len(problem.latent.hyperparameters)])
+        variance = np.square(structured) + np.square(unstructured)
+        derived = {"sigma": np.sqrt(variance), "precision": 1 / variance, "phi": np.square(structured) / variance}
+        if problem.options.scaled:
+            rows |= {name: describe(values, surface.mass.ravel()) for name, values in derived.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=SUMMARY_COLUMNS)
+
+
+def in_user_units(hyper: Hyperparameter, theta: np.ndarray, densities: dict[str, np.ndarray]) -> pd.DataFrame:
+    value = hyper.natural(theta)
+    slope = value * special.expit(-theta) if hyper.is_share else value / 2
+    curves = {name: density / slope for name, density in densities.items()}
+    return pd.DataFrame({"value": value, **curves}).sort_values("value", ignore_index=True)
+
+
+def prior_curve(prior: ResolvedPrior) -> pd.DataFrame:
+    hyper = prior.hyperparameter
+    theta = np.linspace(*prior.bounds, 401) if hyper.is_share else np.interp(_TAILED, prior.cdf, prior.theta)
+    return in_user_units(hyper, theta, {"prior": np.exp(prior.log_density(theta))})
+
+
+_TAILED = special.expit(np.linspace(-5.5, 7, 301))
+
+
+def marginal_curves(posterior: Posterior) -> dict[str, pd.DataFrame]:
+    """Each free hyperparameter's posterior and prior density."""
+    curves = {}
+    for axis, prior in enumerate(posterior.space.priors):
+        theta, density = (values[::3] for values in internal_marginal(posterior, axis))
+        if prior.hyperparameter.is_share:
+            whole = np.linspace(*prior.bounds, 241)
+            outside = whole[(whole < theta[0]) | (whole > theta[-1])]
+            theta, density = np.r_[theta, outside], np.r_[density, np.zeros(len(outside))]
+        else:
+            visible = density > 1e-5 * density.max()
+            theta, density = theta[visible], density[visible]
+        densities = {"density": density, "prior": np.exp(prior.log_density(theta))}
+        curves[prior.hyperparameter.name] = in_user_units(prior.hyperparameter, theta, densities)
+    return curves
+
+
+def joint_masses(posterior: Posterior, cells: int = 60) -> pd.DataFrame | None:
+    """The latent model's two hyperparameters on an even grid: phi across and sigma up."""
+    surface, priors = posterior.integration.surface, posterior.space.priors
+    if len(posterior.problem.latent.hyperparameters) < 2 or not posterior.space.free[:2].all():
+        return None
+    mass = surface.mass.reshape(*surface.mass.shape[:2], -1).sum(axis=2)
+    cumulative = np.pad(mass.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+    knots, edges, centres = [], [], []
+    for axis in (0, 1):
+        hyper = priors[axis].hyperparameter
+        knots.append(surface.axes[axis][0] + np.r_[0, np.cumsum(surface.widths[axis])])
+        ends = np.interp([5e-4, 1 - 5e-4], cumulative[:, -1] if axis == 0 else cumulative[-1], knots[-1])
+        values = np.linspace(*hyper.natural(ends), cells + 1)
+        edges.append(special.logit(values) if hyper.is_share else -2 * np.log(values))
+        centres.append((values[1:] + values[:-1]) / 2)
+    corners = RegularGridInterpolator(knots, cumulative, bounds_error=False, fill_value=None)
+    inside = np.diff(np.diff(corners(tuple(np.meshgrid(*edges, indexing="ij"))), axis=0), axis=1)
+    y, x = np.meshgrid(*centres, indexing="ij")
+    table = pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "mass": np.maximum(inside, 0).ravel()})
+    return table.sort_values(["y", "x"], ignore_index=True)

@@ -1,0 +1,74 @@
+"""What needs more than one area at a time: draws, and contrasts between areas."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bym2core.inference.mixture import Mixture, skewed
+from bym2core.inference.moments import NodeSummary
+from bym2core.inference.posterior import Posterior
+from bym2core.inference.runtime import in_parallel, single_threaded_blas
+
+_CELLS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class Draws:
+    """One draw per row."""
+
+    theta: np.ndarray
+    coefficients: np.ndarray
+    total: np.ndarray
+    structured: np.ndarray
+
+
+def draw(posterior: Posterior, count: int, seed: int) -> Draws:
+    """A node by its weight, then that node's Gaussian, with each margin bent to its skewness."""
+    problem, random = posterior.problem, np.random.default_rng(seed)
+    chosen = random.choice(len(posterior.weights), size=count, p=posterior.weights)
+    areas = problem.structure.node_of_area
+    total, structured = np.empty((2, count, len(areas)))
+    coefficients = np.empty((count, len(problem.design.names)))
+    with single_threaded_blas():
+        for index in np.unique(chosen):
+            node, rows = posterior.nodes[index], np.flatnonzero(chosen == index)
+            conditional = posterior.conditional(node)
+            for batch in np.array_split(rows, min(len(rows), 1 + len(rows) * len(areas) // _CELLS_AT_ONCE)):
+                deviation = conditional.deviations(len(batch), random)
+                for name, target, values in (
+                    ("total", total, deviation.total[areas]),
+                    ("structured", structured, conditional.structured * deviation.u[areas]),
+                    ("coefficients", coefficients, problem.design.to_user @ deviation.beta),
+                ):
+                    moments = posterior.moments(node, name)
+                    target[batch] = skewed(moments, values.T / np.sqrt(np.maximum(moments[1], 1e-200)))
+    return Draws(np.array([posterior.nodes[index].theta for index in chosen]), coefficients, total, structured)
+
+
+def contrast(posterior: Posterior, reference: np.ndarray, covariates: np.ndarray | None = None) -> Mixture:
+    """Each area's effect less the average of all areas' effects under the weights `reference`."""
+    problem = posterior.problem
+    areas, size = problem.structure.node_of_area, problem.structure.size
+    on_areas, on_beta = np.zeros((size, 1)), np.zeros((size, len(problem.design.names)))
+    on_areas[areas, 0] = reference
+    if covariates is not None:
+        on_beta[areas] = covariates
+    from_user = np.linalg.inv(problem.design.to_user)
+
+    def at(node: NodeSummary) -> np.ndarray:
+        mean, variance, third = posterior.moments(node, "total")
+        conditional = posterior.conditional(node)
+        if covariates is not None:
+            effect = conditional.combination(conditional.structured, 1.0, on_beta)
+            mean = mean + covariates @ from_user @ node.moments["coefficients"][0]
+            variance = conditional.covariance(effect, effect)[areas]
+        response = conditional.solve(on_areas, (on_beta - conditional.precision.centre).T @ on_areas, centred=True)
+        shared = (response.total + on_beta @ response.beta)[areas, 0]
+        of_reference = reference @ shared
+        with np.errstate(all="ignore"):
+            own = np.nan_to_num(third * (1 - shared / variance) ** 3)
+            theirs = np.nan_to_num((reference**3 @ third) * (1 - shared / of_reference) ** 3)
+        return np.array([mean - reference @ mean, np.maximum(variance - 2 * shared + of_reference, 0), own - theirs])
+
+    with single_threaded_blas():
+        return Mixture(posterior.weights, in_parallel(at, posterior.nodes, size > 1_500))

@@ -1,0 +1,134 @@
+"""Marginals as mixtures, over the grid's nodes, of skewed distributions.
+
+Each component is the shifted lognormal with the given first three cumulants: mean + sd expm1(k z - k^2/2) / w,
+where w^2 = expm1(k^2). Mirrored, it follows the long left tail that a small count gives a log rate.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from bym2core.inference.runtime import WORKERS, compiled, in_parallel
+
+_MOST_SKEW = 2.0
+_CELLS_AT_ONCE = 50_000
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: np.ndarray
+    moments: Sequence[np.ndarray]
+    """For each node, rows of means, variances and third cumulants."""
+
+    def _by_batch(self, function: Callable[["_Batch"], np.ndarray]) -> np.ndarray:
+        count = self.moments[0].shape[1]
+        length = max(1, _CELLS_AT_ONCE // len(self.weights))
+
+        def one(start: int) -> np.ndarray:
+            return function(_Batch(np.stack([node[:, start : start + length] for node in self.moments], axis=1)))
+
+        return np.concatenate(in_parallel(one, range(0, max(count, 1), length), count > length * WORKERS), axis=-1)
+
+    def summary(self, probabilities: Sequence[float]) -> np.ndarray:
+        """Rows of means, standard deviations, and the quantile at each probability."""
+
+        def describe(batch: _Batch) -> np.ndarray:
+            mean = self.weights @ batch.mean
+            gap = batch.mean - mean
+            variance = self.weights @ (batch.sd**2 + gap**2)
+            third = self.weights @ (batch.third + gap * (3 * batch.sd**2 + gap**2))
+            scores = special.ndtri(np.array(probabilities))[:, None]
+            found = _Batch(np.array([mean, variance, third])).at(scores)
+            _polish(self.weights, batch.mean, batch.sd, batch.bend, batch.k, np.sqrt(variance), special.ndtr(scores[:, 0]), found)
+            return np.vstack([mean, np.sqrt(variance), found])
+
+        return self._by_batch(describe)
+
+    def exceedance(self, threshold: float) -> np.ndarray:
+        return self._by_batch(lambda batch: np.clip(self.weights @ special.ndtr(-batch.score(threshold)), 0, 1))
+
+    def mean_and_sd(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """Of a function of the variable."""
+
+        def integrate(batch: _Batch) -> np.ndarray:
+            points, weights = np.polynomial.hermite_e.hermegauss(5 if batch.sd.max(initial=0) < 0.5 else 16)
+            centre = function(self.weights @ batch.mean)
+            first, second = np.zeros((2, len(centre)))
+            for point, weight in zip(points, weights / weights.sum(), strict=True):
+                gap = function(batch.at(point)) - centre
+                first += weight * (self.weights @ gap)
+                second += weight * (self.weights @ gap**2)
+            return np.array([centre + first, np.sqrt(np.maximum(second - first**2, 0))])
+
+        return self._by_batch(integrate)
+
+    def density(self, index: int, points: int = 201) -> tuple[np.ndarray, np.ndarray]:
+        single = Mixture(self.weights, [node[:, index : index + 1] for node in self.moments])
+        x = np.linspace(*single.summary([1e-4, 1 - 1e-4])[2:, 0], points)
+        batch = _Batch(np.stack(single.moments, axis=1))
+        score = np.clip(batch.score(x), -30, 30)
+        height = np.exp(-0.5 * score**2 - batch.k * (score - batch.k / 2)) * batch.bend / (batch.k * batch.sd)
+        return x, self.weights @ height / np.sqrt(2 * np.pi)
+
+
+def skewed(moments: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Standard normal scores carried to the distributions with these moments."""
+    return _Batch(moments).at(scores)
+
+
+class _Batch:
+    def __init__(self, moments: np.ndarray) -> None:
+        self.mean, variance, self.third = moments
+        self.sd = np.sqrt(np.maximum(variance, 1e-200))
+        skewness = np.clip(self.third / self.sd**2 / self.sd, -_MOST_SKEW, _MOST_SKEW)
+        bend = 2 * np.sinh(np.arcsinh(skewness / 2) / 3)  # Solves w^3 + 3 w = skewness.
+        self.bend = np.where(np.abs(bend) < 1e-9, 1e-9, bend)
+        self.k = np.copysign(np.sqrt(np.log1p(self.bend**2)), self.bend)
+
+    def at(self, score: np.ndarray | float) -> np.ndarray:
+        return self.mean + self.sd * np.expm1(self.k * (score - self.k / 2)) / self.bend
+
+    def score(self, x: np.ndarray | float) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return np.log1p(np.maximum(self.bend * (x - self.mean) / self.sd, -1)) / self.k + self.k / 2
+
+
+@compiled
+def _polish(
+    weights: np.ndarray,
+    mean: np.ndarray,
+    sd: np.ndarray,
+    bend: np.ndarray,
+    k: np.ndarray,
+    scale: np.ndarray,
+    probabilities: np.ndarray,
+    quantiles: np.ndarray,
+) -> None:
+    """Newton's method on the mixture's distribution function, kept inside the bracket found so far."""
+    for j in range(len(scale)):
+        if scale[j] < 1e-90:
+            for q in range(len(probabilities)):
+                quantiles[q, j] = mean[0, j]
+            continue
+        for q in range(len(probabilities)):
+            x, low, high = quantiles[q, j], -np.inf, np.inf
+            for _ in range(100):
+                excess, density = -probabilities[q], 1e-300
+                for i in range(len(weights)):
+                    stretched = bend[i, j] * (x - mean[i, j]) / sd[i, j]
+                    if stretched > -1.0:
+                        z = math.log1p(stretched) / k[i, j] + k[i, j] / 2
+                        excess += weights[i] * 0.5 * math.erfc(-z / math.sqrt(2.0))
+                        density += weights[i] * math.exp(-z * z / 2) * bend[i, j] / (k[i, j] * sd[i, j] * (1 + stretched))
+                    elif bend[i, j] < 0:
+                        excess += weights[i]
+                low, high = (low, x) if excess > 0 else (x, high)
+                step = max(-scale[j], min(scale[j], -excess * math.sqrt(2 * math.pi) / density))
+                x = x + step if low <= x + step <= high else (low + high) / 2
+                # Newton's error is about the square of this one.
+                if abs(excess) < 0.02 * min(probabilities[q], 1 - probabilities[q]) and abs(step) < 0.02 * scale[j]:
+                    break
+            quantiles[q, j] = x

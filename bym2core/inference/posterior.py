@@ -1,0 +1,96 @@
+"""The engine's entry point, and the joint posterior that it returns."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from bym2core.inference.climb import Space, climb
+from bym2core.inference.ep import Propagator
+from bym2core.inference.field import Field
+from bym2core.inference.gaussian import Conditional
+from bym2core.inference.grid import Grid, Integration
+from bym2core.inference.hyperpriors import resolve_prior
+from bym2core.inference.mixture import Mixture
+from bym2core.inference.moments import NodeSummary, Profile, area_profile, summarise
+from bym2core.inference.rows import AreaPrecision
+from bym2core.inference.runtime import single_threaded_blas
+from bym2core.inference.solvers import NumericalError
+from bym2core.inference.surface import Surface
+from bym2core.messages import InputError, Progress, no_progress, part_of
+from bym2core.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Posterior:
+    problem: Problem
+    field: Field
+    space: Space
+    integration: Integration
+    profile: Profile
+    precision: AreaPrecision
+    """At the peak."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.integration.weights
+
+    @property
+    def nodes(self) -> list[NodeSummary]:
+        return self.integration.summaries
+
+    def moments(self, node: NodeSummary, name: str) -> np.ndarray:
+        """For the areas only: a lattice may have more cells than the map has areas."""
+        if name == "coefficients":
+            return node.moments[name]
+        found = node.moments["u" if name == "structured" else name]
+        if len(self.problem.ids) < found.shape[1] or self.problem.latent.on_lattice:
+            found = found[:, self.problem.structure.node_of_area]
+        if name == "structured":
+            found = found * self.problem.loadings(node.theta)[0] ** np.array([[1], [2], [3]])
+        return found
+
+    def mixture(self, name: str) -> Mixture:
+        """total, structured, unstructured, u, fitted or coefficients."""
+        return Mixture(self.weights, [self.moments(node, name) for node in self.nodes])
+
+    def conditional(self, node: NodeSummary) -> Conditional:
+        """The node's Gaussian again, for covariances between areas."""
+        precision = AreaPrecision(self.precision.rows, node.area_precision, self.precision.centre, node.within)
+        return Conditional(self.problem, self.field, node.theta, precision)
+
+
+def infer(problem: Problem, progress: Progress = no_progress) -> Posterior:
+    with single_threaded_blas():
+        try:
+            return _infer(problem, progress)
+        except NumericalError as error:
+            raise InputError(
+                f"The fit broke down numerically ({error}). Check the response and exposure for extreme values, "
+                "and any priors, fixed or initial values that you set."
+            ) from error
+
+
+def _infer(problem: Problem, progress: Progress) -> Posterior:
+    progress(0.0, "Scaling the graph")
+    field = Field(problem)
+    progress(0.05, "Preparing the priors")
+    hypers = problem.hyperparameters
+    space = Space(
+        priors=tuple(resolve_prior(hyper, field.scaling) for hyper in hypers if not hyper.fixed),
+        free=np.array([not hyper.fixed for hyper in hypers]),
+        held=np.array([hyper.initial if hyper.fixed else np.nan for hyper in hypers], dtype=float),
+    )
+    propagator = Propagator(problem, field, problem.rows.pooled() if problem.family.counts else problem.rows)
+    if space.priors:
+        peak, curvature = climb(propagator, space, part_of(progress, 0.12, 0.35))
+    else:
+        peak = propagator.run(space.held, propagator.first_sites(), slack=1e-3)
+    profile = area_profile(problem, peak)
+    describe = partial(summarise, propagator, profile)
+    if space.priors:
+        integration = Grid(propagator, space, describe, part_of(progress, 0.35, 1.0)).integrate(peak, curvature)
+    else:
+        doubts = () if peak.converged else ("expectation propagation did not settle",)
+        integration = Integration(Surface((), (), np.ones(()), peak.log_evidence), [describe(peak)], np.ones(1), 1, doubts)
+    return Posterior(problem, field, space, integration, profile, peak.conditional.precision)
