@@ -4,6 +4,8 @@ libpysal's own builders match shared vertices, which loses T-junctions and gaps 
 every polygon, which is slow. So a distance query finds the touching pairs, and libpysal makes the graph of them.
 """
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import shapely
 from geopandas import GeoDataFrame
@@ -68,8 +70,9 @@ def _touching(shapes: np.ndarray, tolerance: float) -> np.ndarray:
     # Most neighbours have a vertex in common, and that is far cheaper to see than a distance.
     points, shape_of = shapely.get_coordinates(shapes, return_index=True)
     touch = _have_in_common(_cells(points, tolerance), shape_of, pairs)
-    doubtful = shapes[pairs[~touch]]
-    touch[~touch] = shapely.dwithin(doubtful[:, 0], doubtful[:, 1], tolerance)
+    halves = [shapes[half] for half in np.array_split(pairs[~touch], 2)]
+    with ThreadPoolExecutor(2) as pool:  # GEOS releases the interpreter lock.
+        touch[~touch] = np.concatenate(list(pool.map(lambda half: shapely.dwithin(*half.T, tolerance), halves)))
     return pairs[touch]
 
 
@@ -124,7 +127,7 @@ def _gap_cautions(shapes: np.ndarray, pairs: np.ndarray, tolerance: float) -> li
     return [
         Caution(
             f"About {1 - actual / possible:.0%} of the pairs of areas that lie within {wider:.2g} map units of each "
-            f"other do not touch. If these gaps are not real, raise the tolerance to {wider:.2g}."
+            f"other do not touch. If these gaps are not real, raise the tolerance to {wider:.2g} (--tolerance)."
         )
     ]
 
@@ -142,7 +145,7 @@ def _overlap_cautions(areas: GeoDataFrame, shapes: np.ndarray, owner: np.ndarray
         return []
     return [
         Caution(
-            f"{counted(len(covering), 'area')} lie on top of others, and count as their neighbours: "
+            f"Areas that overlap count as neighbours. Found {counted(len(covering), 'area')} on top of others: "
             f"{listing(areas.index[covering])}. Remove any that are outlines or duplicates."
         )
     ]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -40,6 +40,8 @@ class Graph:
         """Contiguity of polygons, whose index gives the ids. `tolerance` is in the map's units."""
         from bym2core.graph.contiguity import contiguity
 
+        if not isinstance(areas, pd.DataFrame):
+            raise InputError("Contiguity needs a GeoDataFrame of polygons. Read one with read_areas().")
         ids = checked_ids(areas.index)
         built, notes = contiguity(areas, rule, tolerance)
         matrix = sparse.coo_array(built.sparse)
@@ -49,9 +51,11 @@ class Graph:
     def from_adjacency(cls, matrix: Any, ids: Iterable[object] | None = None) -> Graph:
         """Any non-zero entry off the diagonal of a sparse or dense matrix is a link. Ids default to 1, 2, ..."""
         if isinstance(matrix, pd.DataFrame):
-            if set(matrix.index) == set(matrix.columns):
-                matrix = matrix[matrix.index]
-            ids = matrix.index if ids is None and not isinstance(matrix.index, pd.RangeIndex) else ids
+            rows, columns = as_ids(matrix.index), as_ids(matrix.columns)
+            labelled = [axis for axis in (matrix.index, matrix.columns) if not axis.equals(pd.RangeIndex(len(axis)))]
+            if columns.is_unique and set(rows) == set(columns):
+                matrix = matrix.iloc[:, columns.get_indexer(rows)]
+            ids = labelled[0] if ids is None and labelled else ids
         try:
             entries = sparse.coo_array(matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float))
         except (TypeError, ValueError):
@@ -111,6 +115,8 @@ class Graph:
         pairs, notes = set(map(tuple, self._pairs.tolist())), list(self.notes)
         for links, adding in ((add, True), (remove, False)):
             for link in links:
+                if isinstance(link, str) or not isinstance(link, Sized) or len(link) != 2:
+                    raise InputError(f"A link is a pair of ids, such as ('A', 'B'), not {quoted(link)}.")
                 low, high = sorted(self._positions(link).tolist())
                 between = f"{quoted(self.ids[low])} and {quoted(self.ids[high])}"
                 if low == high:
@@ -153,7 +159,7 @@ class Graph:
 
 
 def checked_ids(values: Iterable[object]) -> pd.Index:
-    ids = as_ids(values).rename("id")
+    ids = as_ids(values.tolist() if isinstance(values, pd.Index) else values).rename("id")
     if not len(ids):
         raise InputError("There are no areas. Check that this is the right file.")
     limits.require_within(len(ids), limits.AREAS, "areas", "Use a coarser geography or a part of the map.")

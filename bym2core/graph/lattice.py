@@ -29,13 +29,15 @@ class Lattice:
         """Rook contiguity between the cells that have an area."""
         area = np.full(self.rows * self.columns, -1)
         area[self.cell] = np.arange(len(ids))
-        area = area.reshape(self.columns, self.rows)
-        pairs = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (area, area.T)])
+        table = area.reshape(self.columns, self.rows)
+        pairs = np.vstack([np.column_stack([grid[:-1].ravel(), grid[1:].ravel()]) for grid in (table, table.T)])
         return Graph(ids, pairs[(pairs >= 0).all(axis=1)], ["Neighbours are the cells that share a side."])
 
 
 def lattice_of(ids: pd.Index, row: np.ndarray, column: np.ndarray) -> Lattice:
-    position = np.column_stack([row, column]).astype(float)
+    position = np.column_stack(
+        [pd.to_numeric(pd.Series(axis), errors="coerce").astype(float) for axis in (row, column)]
+    )
     unplaced = ~(np.isfinite(position) & (position == np.round(position))).all(axis=1)
     if unplaced.any():
         raise InputError(f"Every area needs a whole row and column number, but {listing(ids[unplaced])} lack one.")
@@ -67,6 +69,9 @@ def detect_lattice(areas: GeoDataFrame) -> Lattice:
     points, owner = shapely.get_coordinates(shapes, return_index=True)
     scaled = pd.DataFrame((points - corners[0]) @ np.linalg.inv(basis)).groupby(owner)
     low, high = scaled.min().to_numpy(), scaled.max().to_numpy()
+    # One cell's rounding error would add up across a wide grid, so the step is the mean over the whole cells.
+    step = (high - low)[(abs(high - low - 1) < 0.01).all(axis=1)].mean(axis=0)
+    low, high = low / step, high / step
     index = np.floor((low + high) / 2)
     strays = ((low < index - 0.1) | (high > index + 1.1)).any(axis=1)
     if strays.any() or size.max() < 0.9 * abs(np.linalg.det(basis)):

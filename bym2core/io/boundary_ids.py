@@ -32,7 +32,9 @@ def guess_id(table: pd.DataFrame, shares: dict[str, float]) -> str | None:
 def nearly_unique_labels(table: pd.DataFrame, shares: dict[str, float]) -> list[str]:
     """Columns that hint that some rows are parts of one area. Empty where a real label tells all rows apart."""
     labels = {name: share for name, share in shares.items() if _rank(table[name]) < 4}
-    if 1 in labels.values():
+    # A number called POLY_ID or the like may count parts, not areas.
+    serials = [name for name in labels if table[name].dtype.kind != "O" and re.search(r"(?<!geo)id$", name.lower())]
+    if any(share == 1 for name, share in labels.items() if name not in serials):
         return []
     return [name for name, share in labels.items() if share >= 0.5 and table[name].dropna().duplicated().any()]
 

@@ -77,8 +77,8 @@ def graph_text(graph: Graph, format: str) -> str:
         names = ["'" + name if _FORMULA.match(name) else name for name in names]
         out = io.StringIO()
         # With this line end, the writer would leave a carriage return inside an id unquoted.
-        quoting = csv.QUOTE_ALL if any("\r" in name for name in names) else csv.QUOTE_MINIMAL
-        writer = csv.writer(out, lineterminator="\n", quoting=quoting)
+        quote_all = any("\r" in name for name in names)
+        writer = csv.writer(out, lineterminator="\n", quoting=csv.QUOTE_ALL if quote_all else csv.QUOTE_MINIMAL)
         writer.writerow(["id", "neighbour"])
         for name, others in zip(names, neighbours, strict=True):
             writer.writerows([(name, names[other]) for other in others] or [(name, "")])

@@ -12,7 +12,8 @@ from functools import cache
 
 from bym2core.messages import Caution, InputError, listing, quoted
 
-_WESTERN = ("àâçéèêëîïôùûœ", "äöüß", "áéíóúñüàèòçï", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "áðéíóúýþæö", "âêîôŵŷ")
+# Icelandic is without its rare ý, which shares a byte with the common Turkish ı.
+_WESTERN = ("àâçéèêëîïôùûœ", "äöüß", "áéíóúñüàèòçï", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "áðéíóúþæö", "âêîôŵŷ")
 _CENTRAL = ("ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áäčďéíĺľňóôŕšťúýž", "áéíóöőúüű", "ăâîşţ", "čćđšž")
 _CYRILLIC = ("абвгдеёжзийклмнопрстуфхцчшщъыьэюяіїєґўјљњћђџ",)
 # Of encodings that score the same, the first wins. So a narrow script comes before one whose bytes include it.

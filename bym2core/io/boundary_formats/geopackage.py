@@ -19,25 +19,26 @@ _APPLICATION_ID = 0x47504B47
 
 
 def offers(file: Member) -> list[Offer]:
-    with _plain_copy(file) as (_, layers):
+    content = file.read()
+    with _plain_copy(content, file.path.name) as (_, layers):
         return [
-            Offer(name, partial(_read, file, name), not re.search("POINT|LINE|CURVE$", kind.upper()))
+            Offer(name, partial(_read, content, file.path.name, name), not re.search("POINT|LINE|CURVE$", kind.upper()))
             for name, kind in layers.items()
         ]
 
 
-def _read(file: Member, layer: str) -> Features:
-    with _plain_copy(file) as (path, _):
-        return read_with_gdal(path, "GPKG", file.path.name, layer=layer)
+def _read(content: bytes, file_name: str, layer: str) -> Features:
+    with _plain_copy(content, file_name) as (path, _):
+        return read_with_gdal(path, "GPKG", file_name, layer=layer)
 
 
 @contextmanager
-def _plain_copy(file: Member) -> Iterator[tuple[Path, dict[str, str]]]:
+def _plain_copy(content: bytes, file_name: str) -> Iterator[tuple[Path, dict[str, str]]]:
     """A temporary copy that holds only stored tables, and the geometry type of each layer in it."""
-    name = quoted(file.path.name)
+    name = quoted(file_name)
     with tempfile.TemporaryDirectory(prefix="bym2-") as folder:
         path = Path(folder, "layer.gpkg")
-        path.write_bytes(file.read())
+        path.write_bytes(content)
         try:
             _remove_programs(path)
             layers = _layers(path, name)
