@@ -106,7 +106,7 @@ def poisson_model(
             pm.Deterministic(f"slope_{index}", slope)
             predictor += slope * (column - column.mean()).to_numpy()
             intercept -= slope * column.mean()
-        pm.Deterministic("intercept", intercept + 0)
+        pm.Deterministic("intercept", intercept)
         if scaling is not None:
             pm.Potential("intercept_prior", -0.5 * intercept**2)
 
@@ -190,7 +190,7 @@ def reference(key: str, draws: int) -> Posterior:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Write NUTS reference posteriors for the samples.")
     parser.add_argument("--out", type=Path, required=True, help="the folder to write to")
-    parser.add_argument("--draws", type=int, default=5000, help="draws in each of four chains")
+    parser.add_argument("--draws", type=int, default=15000, help="draws in each of four chains")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     for key in REFERENCE_COVARIATES:

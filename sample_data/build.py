@@ -77,7 +77,7 @@ def build_columbus(out: Path) -> None:
 def invented_island(random: np.random.Generator) -> gpd.GeoDataFrame:
     """Voronoi cells, smaller around three towns, inside a ragged coast. It lies in the open North Sea."""
     angle = np.linspace(0, 2 * np.pi, 360, endpoint=False)
-    waves = sum(0.22 / k * np.sin(k * angle + random.uniform(0, 2 * np.pi)) for k in (2, 3, 5, 7, 11, 17, 29))
+    waves = np.sum([0.22 / k * np.sin(k * angle + random.uniform(0, 2 * np.pi)) for k in (2, 3, 5, 7, 11, 17, 29)], 0)
     coast = shapely.Polygon(np.column_stack([80e3 * np.cos(angle), 55e3 * np.sin(angle)]) * (1 + waves)[:, None])
     towns = np.array([[-35e3, 10e3], [30e3, -15e3], [20e3, 25e3]])
     inland, centres = coast.buffer(-2_500), np.empty((0, 2))
