@@ -55,7 +55,10 @@ def _detect_separator(content: bytes) -> str:
     scores = {separator: agreement(separator)[0] for separator in _SEPARATORS}
     best = max(scores.values())
     lines = sum(bool(row) for row in _head(content, ","))
-    if best <= 1 and agreement(" ")[0] == lines > 1:
+    spaced, width = agreement(" ")
+    # R's write.table leaves the header one name short.
+    row_names = content.startswith(b'"') and width > 2
+    if best <= 1 and lines > 1 and spaced >= lines - row_names:
         return " "
     if best == 0:
         return ","
@@ -135,6 +138,22 @@ def _has_row_names(header: list[str], body: list[list[str]], separator: str) -> 
     return separator != "," and one_longer and len({row[0] for row in rows}) == len(rows)
 
 
+def _swallowed_rows(frame: pd.DataFrame, separator: str, width: int) -> list[str]:
+    """Two stray quotation marks make one valid cell of all that lies between them."""
+    notes: list[str] = []
+    for name, column in frame.items():
+        broken = column[column.str.contains("\n", regex=False)]
+        rows = broken.index[broken.str.count(re.escape(separator)) >= width - 1]
+        if len(rows):
+            notes.append(
+                Caution(
+                    f"In {rows_named(rows)}, column {quoted(name)} has a quoted cell that runs over several lines. "
+                    'If those lines are rows of their own, remove the stray quotation marks (").'
+                )
+            )
+    return notes
+
+
 def read_delimited(content: bytes, separator: str | None) -> tuple[pd.DataFrame, str, list[str]]:
     """The table in UTF-8 text, its separator, and notes."""
     if b"\r" in content:
@@ -154,10 +173,13 @@ def read_delimited(content: bytes, separator: str | None) -> tuple[pd.DataFrame,
 
     short: list[int] = []
     grid = _read_regular(content, separator, skip, len(header))
+    regular = grid is not None
     if grid is None:
         grid, short = _read_irregular(content, separator, skip, len(header))
     grid.index = pd.RangeIndex(skip + 1, skip + 1 + len(grid))
     frame, kept, notes = layout.tidy(grid, header, skip)
+    if not regular:
+        notes += _swallowed_rows(frame, separator, len(header))
     incomplete = frame.index[np.isin(frame.index, short)]
     if len(incomplete) and kept[-1] == len(header) - 1:
         notes.append(

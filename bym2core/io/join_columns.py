@@ -65,6 +65,13 @@ class _Column:
         return self.keys.where(self.keys.str.fullmatch("[0-9]{1,15}")).astype(float).to_numpy()
 
     @property
+    def like_amounts(self) -> bool:
+        """Whether these are numbers of varied length. Codes mostly have one length."""
+        if self.keys.str.fullmatch(r"-?[0-9]*[.,][0-9]+").mean() > 0.5:
+            return True
+        return bool(np.isfinite(self.integers).mean() > 0.5 and self.keys.str.len().nunique() > 1)
+
+    @property
     def named_as_place(self) -> bool:
         return bool(_PLACE_NAME.search(self.words))
 
@@ -120,7 +127,8 @@ class _Pair:
         if self.areas.named_as_other and not ids_are_chosen:
             return False
         if self.evidence == _Evidence.DISTINCTIVE:
-            return True
+            # A measurement that both files carry overlaps perfectly, and is still not an id.
+            return ids_are_chosen or self.table.named_as_id or self.areas.named_as_id or not self.areas.like_amounts
         if self.table.named_as_other:
             return False
         if self.table.named_as_row_number:
@@ -186,7 +194,7 @@ def _best_pair(table: pd.DataFrame, area_columns: list[_Column], ids_are_chosen:
         if rival.share >= best.share - 0.1 and ((other != chosen) & (other >= 0) & (chosen >= 0)).any():
             return None
     # Columns that join alike are interchangeable, so name the one that a user would expect.
-    if suited := [pair for pair in plausible if pair.table.named_as_id and not best.table.named_as_id]:
+    if suited := [pair for pair in plausible if pair.table.named_as_place and not best.table.named_as_id]:
         return next((pair for pair in suited if np.array_equal(pair.area_of_rows(), chosen)), best)
     return best
 

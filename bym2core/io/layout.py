@@ -101,6 +101,10 @@ def _cells_of(grid: pd.DataFrame) -> list[list[str]]:
     return grid.to_numpy(dtype=object).tolist()
 
 
+def _has_no_letters(cell: str) -> bool:
+    return bool(cell) and not any(map(str.isalpha, cell))
+
+
 def _footer_length(grid: pd.DataFrame) -> int:
     """How many of the last rows are remarks: text in the first cell alone, or after a label such as 'Source:'."""
     tail = grid.tail(_FOOT_ROWS)
@@ -108,8 +112,10 @@ def _footer_length(grid: pd.DataFrame) -> int:
     start = len(rows)
     while start and grid.shape[1] > 1:
         first, *rest = rows[start - 1]
-        labelled = _REMARK.match(first) and sum(map(bool, rest)) == 1 and not re.search(r"^[-\d.,]+$", "".join(rest))
-        if any(rest) and not labelled:
+        labelled = _REMARK.match(first) and sum(map(bool, rest)) == 1 and not any(map(_has_no_letters, rest))
+        # A sentence with the separator in it spills into the next few cells.
+        sentence = len(first) > 30 and sum(map(bool, rest)) < len(rest) / 2 and not any(map(_has_no_letters, rest))
+        if any(rest) and not labelled and not sentence:
             break
         start -= 1
     # A lone code straight below the data is an area whose values are missing.

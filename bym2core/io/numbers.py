@@ -223,6 +223,16 @@ def _sample(column: pd.Series) -> pd.Series:
     return column.iloc[:: max(1, len(column) // _SAMPLE_ROWS)]
 
 
+def _plain_decimals(column: pd.Series) -> pd.Series | None:
+    """Measurements as programs write them. They seldom repeat, so finding the distinct ones would only cost time."""
+    if column.dtype != "str" or len(column) <= _SAMPLE_ROWS or _Cells.of(_sample(column)).marks() != {"."}:
+        return None
+    if not _matches(column, _PLAIN + "(?:[eE][+-]?[0-9]{1,3})?|").all():
+        return None
+    values = pa.array(column.mask(column == ""), pa.large_string(), from_pandas=True).cast(pa.float64())
+    return pd.Series(values.to_numpy(zero_copy_only=False), index=column.index, name=column.name, copy=True)
+
+
 def numbers(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series, list[str]]:
     """The column as floats, with NaN where a value is missing or suppressed. Infinities are kept.
 
@@ -230,6 +240,8 @@ def numbers(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series, l
     """
     if _is_numeric(column):
         return column.astype("float64"), []
+    if decimal != "," and (plain := _plain_decimals(column)) is not None:
+        return plain, []
     return _parsed(_Cells.of(column), decimal)
 
 
@@ -264,6 +276,8 @@ def covariate(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series,
         if looks_numeric(column):
             notes.append(Caution(f"Column {quoted(column.name)} is stored as categories, so each number is a level."))
         return levels, notes
+    if decimal != "," and (plain := _plain_decimals(column)) is not None:
+        return plain, []
     cells = _Cells.of(column)
     if not cells.mostly_numbers():
         return categories(column)

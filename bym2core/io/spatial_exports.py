@@ -69,7 +69,8 @@ def _attributes(ids: pd.Index, table: pd.DataFrame) -> pd.DataFrame:
     table = table.drop(columns=[name for name, column in table.items() if column.dtype.name == "geometry"])
     if not ids.isin(table.index).all():
         # Nullable types, so that the gaps do not turn bands into floats and flags into text.
-        table = table.convert_dtypes(convert_floating=False, convert_string=False)
+        nullable = {"i": "Int64", "u": "Int64", "b": "boolean"}
+        table = table.astype({name: nullable.get(dtype.kind, dtype) for name, dtype in table.dtypes.items()})
     table = table.reindex(ids)
     columns = [pd.Series(ids, index=ids, name="id", dtype="str")]
     columns += [_attribute(column) for name, column in table.items() if name != "id" or (column != ids).any()]

@@ -4,6 +4,7 @@ import codecs
 import re
 from itertools import islice
 
+from bym2core.io import name_encoding
 from bym2core.messages import Caution, InputError, listing, quoted
 
 _BYTE_ORDER_MARKS = (
@@ -12,14 +13,6 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_LEGACY = (
-    "cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1253", "cp1254", "cp1255",
-    "cp1256", "cp1257", "cp874", "cp850", "mac_roman", "koi8_r", "cp866",
-)  # fmt: skip
-_WESTERN_LETTERS = "àáâãäåæçèéêëìíîïñòóôõöøùúûüßœ"
-_WESTERN = frozenset(_WESTERN_LETTERS + _WESTERN_LETTERS.upper() + "€£°²µºª«»‘’“”–—…§©®×±·´\u00a0")
-_CENTRAL_LETTERS = "áäąćčďéęěíĺľłńňóôöőřśšťúůüűýźżžăâîşţđ"
-_CENTRAL = frozenset(_CENTRAL_LETTERS + _CENTRAL_LETTERS.upper() + "€°\u00a0")
 _NON_ASCII_CELL = re.compile(rb"[^,;\t\r\n\x80-\xff]{0,30}[\x80-\xff][^,;\t\r\n]{0,100}")
 _FIX = "Give the right one with --data-encoding, or save the file as UTF-8."
 
@@ -41,18 +34,8 @@ def _decodes(content: bytes, encoding: str) -> bool:
 
 
 def _guess(content: bytes) -> str:
-    sample = _non_ascii_cells(content)
-    # Statistical detectors need more text than a few accented place names give them.
-    if not re.search(rb"[\x80-\xff]{4}", sample):
-        for encoding, usual in (("cp1252", _WESTERN), ("cp1250", _CENTRAL)):
-            if all(c.isascii() or c in usual for c in sample.decode(encoding, "replace")) and _decodes(
-                content, encoding
-            ):
-                return encoding
-    from charset_normalizer import from_bytes
-
-    ranked = [match.encoding for match in from_bytes(sample, cp_isolation=list(_LEGACY))]
-    return next(encoding for encoding in (*ranked, "cp1252", "latin-1") if _decodes(content, encoding))
+    likeliest, _ = name_encoding.choose_encoding(_non_ascii_cells(content).split(b"\n"), None, None)
+    return next(encoding for encoding in (likeliest, "cp1252", "latin-1") if _decodes(content, encoding))
 
 
 def _examples(content: bytes, encoding: str) -> str:

@@ -58,6 +58,7 @@ def _read_parquet(source: Source) -> tuple[pd.DataFrame, list[str]]:
         unpacked = max(unpacked, 8 * about.num_rows * about.num_columns)
         limits.require_within(unpacked, limits.UNPACKED_BYTES, "bytes once unpacked", _SMALLER)
         table = file.read()
+        ranges = _named_ranges(table)
         binary = (pa.binary(), pa.large_binary())
         unread = [field.name for field in table.schema if pa.types.is_nested(field.type) or field.type in binary]
         skipped = {*unread, "__index_level_0__"} if _has_row_counter(table) else set(unread)
@@ -70,8 +71,19 @@ def _read_parquet(source: Source) -> tuple[pd.DataFrame, list[str]]:
         raise
     except (pa.ArrowException, OSError, ValueError):
         raise InputError(f"{quoted(source.name)} is a damaged or incomplete Parquet file. Export it again.") from None
+    frame = frame.assign(**ranges)
     frame.index = pd.RangeIndex(1, len(frame) + 1)
     return frame, [f"Left out {listing(unread)}: shapes, lists and binary values are not read."] if unread else []
+
+
+def _named_ranges(table: pa.Table) -> dict[str, pd.RangeIndex]:
+    """pandas stores an index of consecutive ids in the metadata alone."""
+    try:
+        indexes = [index for index in table.schema.pandas_metadata["index_columns"] if isinstance(index, dict)]
+        ranges = {i["name"]: pd.RangeIndex(i["start"], i["stop"], i["step"]) for i in indexes if i["name"]}
+    except (TypeError, KeyError, ValueError):
+        return {}
+    return {str(name): ids for name, ids in ranges.items() if len(ids) == len(table) and name not in table.column_names}
 
 
 def _has_row_counter(table: pa.Table) -> bool:
