@@ -211,7 +211,7 @@ def change_chart(change: np.ndarray, exposure: np.ndarray, dark: bool = False) -
     axes.set_xlim(ticks[0] - step, ticks[-1] + step)
     if share[kept != steps].any():
         axes.set_xlabel("Change from the current factor (the end bars include larger changes)")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: "+" * (x > 1e-9) + number_label(round(100 * x, 6)) + "%"))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _signed_percent(x)))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(PercentFormatter(1))
     entries: list[tuple[object, str]] = [
@@ -239,6 +239,11 @@ def _height(x: np.ndarray, density: np.ndarray) -> float:
     margin = 0.02 * np.ptp(x)
     inner = np.interp(np.linspace(x.min() + margin, x.max() - margin, 2000), x, density).max()
     return float(min(density.max(), max(1.5 * inner, 4 / (np.ptp(x) or 1))))
+
+
+def _signed_percent(share: float) -> str:
+    percent = round(100 * share, 6)
+    return f"{'+' if percent > 0 else ''}{number_label(percent)}%"
 
 
 def _to_edges(centres: np.ndarray) -> np.ndarray:

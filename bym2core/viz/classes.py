@@ -49,11 +49,13 @@ def classify(quantities: Sequence[Quantity], scheme: str = "equal") -> Classes:
 
 
 def number_label(value: float) -> str:
-    return f"{value + 0.0:,.12g}".replace("-", "−")
+    text = f"{value:.12f}".rstrip("0") if 1e-7 <= abs(value) < 1e-4 else f"{value + 0.0:,.12g}"
+    return text.replace("-", "−")
 
 
 def _each_level(levels: np.ndarray, palette: Sequence[str]) -> Classes:
-    labels = tuple(number_label(level) for level in _rounded(levels)) or ("",)
+    whole = (levels % 1 == 0).all()
+    labels = tuple(map(number_label, levels if whole else _rounded(levels, parts=100))) or ("",)
     return Classes(tuple(((levels[1:] + levels[:-1]) / 2).tolist()), palettes.ramp(palette, len(labels)), labels)
 
 
@@ -65,7 +67,7 @@ def _sequential(values: np.ndarray, scheme: str) -> Classes:
     low, high = np.quantile(values, [TRIMMED, 1 - TRIMMED])
     trimmed = np.clip(values, low, high) if high > low else values
     breaks = inner_breaks(trimmed, scheme, count)
-    breaks = _rounded(breaks if len(breaks) else inner_breaks(trimmed, "equal", count), coarse=True)
+    breaks = _rounded(breaks if len(breaks) else inner_breaks(trimmed, "equal", count))
     breaks = np.unique(np.ceil(breaks) if (levels % 1 == 0).all() else breaks)
     colours = palettes.ramp(palettes.SEQUENTIAL, len(breaks) + 1)
     return Classes(tuple(breaks.tolist()), colours, tuple(map(number_label, breaks)))
@@ -91,18 +93,18 @@ def _diverging(columns: list[np.ndarray], scheme: str, ratio: bool) -> Classes:
     if not len(upper):
         upper = inner_breaks(np.array([-reach, reach]), "equal", count)[count // 2 :]
     both = np.concatenate([-upper[::-1], upper])
-    breaks = np.unique(_rounded(np.exp(both) if ratio else both, coarse=not ratio))
+    breaks = np.unique(_rounded(np.exp(both) if ratio else both))
     return Classes(
         tuple(breaks.tolist()), palettes.ramp(palettes.DIVERGING, len(breaks) + 1), tuple(map(number_label, breaks))
     )
 
 
-def _rounded(rising: np.ndarray, coarse: bool = False) -> np.ndarray:
-    """Each number to as few digits as leave it near its place between its neighbours."""
+def _rounded(rising: np.ndarray, parts: int = 3) -> np.ndarray:
+    """Each number to as few digits as still divide the gap to its neighbours into so many parts."""
     if len(rising) < 2:
         return np.array([float(f"{value:.4g}") for value in rising])
     gaps = np.diff(rising)
     room = np.minimum(np.append(gaps[0], gaps), np.append(gaps, gaps[-1]))
     room = np.where(rising != 0, np.minimum(room, np.abs(rising)), room)
-    decimals = -np.floor(np.log10(np.maximum(room, 1e-300) / (3 if coarse else 5)))
+    decimals = -np.floor(np.log10(np.maximum(room, 1e-300) / parts))
     return np.array([round(float(value), int(places)) for value, places in zip(rising, decimals, strict=True)])

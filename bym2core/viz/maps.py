@@ -66,7 +66,7 @@ def neighbour_map(
     sizes = np.bincount(graph._components)
     component = graph._components[position]
     kind = np.select([position < 0, sizes[component] == 1, component != sizes.argmax()], [np.nan, 3, 2], 1)
-    labels = ("Main group" if graph.n_components > 1 else "Connected", "Separate group", "Island")
+    labels = ("In the main group" if graph.n_components > 1 else "Connected", "In a separate group", "Island")
     classes = Classes((1.5, 2.5), (PLAIN, palettes.PURPLE, palettes.ORANGE), labels)
     # One ring on each island and each separate group, which may be too small to see.
     placed = np.flatnonzero((kind > 1) & ~np.isnan(outline.points[:, 0]))

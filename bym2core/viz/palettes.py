@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-DIVERGING = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f5f3ee", "#fddbc7", "#f4a582", "#d6604d", "#b2182b")
-PROBABILITY = ("#542788", "#998ec3", "#d8daeb", "#f5f3ee", "#fee0b6", "#f1a340", "#b35806")
+DIVERGING = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0", "#f1efe9", "#fddbc7", "#f4a582", "#d6604d", "#b2182b")
+PROBABILITY = ("#542788", "#998ec3", "#d8daeb", "#f1efe9", "#fee0b6", "#f1a340", "#b35806")
 SEQUENTIAL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#253494")
 ORDERED = ("#fde725", "#addc30", "#5ec962", "#28ae80", "#21918c", "#2c728e", "#3b528b", "#472d7b")
 NO_VALUE = "#a9adb3"

@@ -1,5 +1,6 @@
 """A map for print."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from textwrap import fill
 
@@ -23,7 +24,7 @@ HATCH = "//////"
 
 
 def static_map(
-    outline: Outline, quantity: Quantity, *, no_data: np.ndarray | None = None, among: tuple[Quantity, ...] = ()
+    outline: Outline, quantity: Quantity, *, no_data: np.ndarray | None = None, among: Sequence[Quantity] = ()
 ) -> Figure:
     """The quantity in the interactive map's first classes and colours, at 300 dots an inch.
 

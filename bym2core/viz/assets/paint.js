@@ -4,7 +4,7 @@ const INK = "#1c2330";
 const SPECK_PIXELS = 2.5;
 const BORDER_PIXELS = 9;
 const LINK_STYLES = {
-  links: { label: "Link", colour: "#2b5d8a", width: 1, dash: [] },
+  links: { label: "Link", colour: "#3577b5", width: 1, dash: [] },
   added: { label: "Added link", colour: "#009e73", width: 3.5, dash: [] },
   removed: { label: "Removed link", colour: "#d55e00", width: 2.5, dash: [5, 4] },
 };
