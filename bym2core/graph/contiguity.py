@@ -4,16 +4,22 @@ libpysal's own builders match shared vertices, which loses T-junctions and gaps 
 every polygon, which is slow. So a distance query finds the touching pairs, and libpysal makes the graph of them.
 """
 
+from __future__ import annotations
+
 from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
-from libpysal.graph import Graph as PysalGraph
 from scipy import sparse
 
 from bym2core import limits
 from bym2core.messages import Caution, InputError, counted, listing, require_choice
+
+if TYPE_CHECKING:
+    from libpysal.graph import Graph as PysalGraph
 
 RELATIVE_TOLERANCE = 1e-5
 _USUAL_NEIGHBOURS = 4.0  # A map without gaps has close to six neighbours per area.
@@ -36,6 +42,16 @@ def contiguity(areas: GeoDataFrame, rule: str, tolerance: float | None) -> tuple
     tolerance = default_tolerance(areas) if tolerance is None else tolerance
     if not 0 <= tolerance < np.inf:
         raise InputError(f"The tolerance must be zero or more, not {tolerance}.")
+    # Importing libpysal takes as long as searching a national map, and GEOS releases the interpreter lock.
+    with ThreadPoolExecutor(1) as pool:
+        search = pool.submit(_adjacency, areas, rule, tolerance)
+        from libpysal.graph import Graph as PysalGraph
+
+        links, notes = search.result()
+    return PysalGraph.from_sparse(links), notes
+
+
+def _adjacency(areas: GeoDataFrame, rule: str, tolerance: float) -> tuple[sparse.csr_array, list[str]]:
     shapes, owner = _with_copies_across_antimeridian(areas, tolerance)
     pairs = _touching(shapes, tolerance)
     notes = [f"{rule.capitalize()} contiguity, with gaps of up to {tolerance:.3g} map units closed."]
@@ -45,7 +61,7 @@ def contiguity(areas: GeoDataFrame, rule: str, tolerance: float | None) -> tuple
     first, second = owner[pairs].T
     size = len(areas)
     links = sparse.coo_array((np.ones(2 * len(first)), (np.r_[first, second], np.r_[second, first])), (size, size))
-    return PysalGraph.from_sparse((links.tocsr() > 0).astype(float)), notes
+    return (links.tocsr() > 0).astype(float), notes
 
 
 def _with_copies_across_antimeridian(areas: GeoDataFrame, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -70,9 +86,8 @@ def _touching(shapes: np.ndarray, tolerance: float) -> np.ndarray:
     # Most neighbours have a vertex in common, and that is far cheaper to see than a distance.
     points, shape_of = shapely.get_coordinates(shapes, return_index=True)
     touch = _have_in_common(_cells(points, tolerance), shape_of, pairs)
-    halves = [shapes[half] for half in np.array_split(pairs[~touch], 2)]
-    with ThreadPoolExecutor(2) as pool:  # GEOS releases the interpreter lock.
-        touch[~touch] = np.concatenate(list(pool.map(lambda half: shapely.dwithin(*half.T, tolerance), halves)))
+    doubtful = shapes[pairs[~touch]]
+    touch[~touch] = shapely.dwithin(doubtful[:, 0], doubtful[:, 1], tolerance)
     return pairs[touch]
 
 
@@ -81,7 +96,7 @@ def _cells(points: np.ndarray, tolerance: float) -> np.ndarray:
     points = points - points.min(axis=0)
     if tolerance > points.max() / 2**30:
         across, up = np.floor(points / (tolerance / 1.5)).astype(np.int64).T
-        return np.unique(across * 2**31 + up, return_inverse=True)[1]
+        return pd.factorize(across * 2**31 + up)[0]
     return np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)[1]
 
 

@@ -309,3 +309,10 @@ def test_a_damaged_file_gives_areas_or_our_error(samples, sample, part, place, n
     files[name] = files[name][:at] + noise + files[name][at + max(len(noise), 1) :]
     with suppress(InputError):
         assert read(files).areas.geometry.dropna().is_valid.all()
+
+
+def test_damaged_text_in_geoparquet_is_refused(tmp_path):
+    squares(["Köln", "Bonn"]).to_parquet(tmp_path / "map.parquet", compression=None)
+    content = (tmp_path / "map.parquet").read_bytes().replace("Köln".encode(), b"K]\xb6ln")
+    with pytest.raises(InputError, match="Parquet"):
+        read({"map.parquet": content})

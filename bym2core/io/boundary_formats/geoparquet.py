@@ -32,6 +32,8 @@ def offers(file: Member) -> list[Offer]:
         size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
         limits.require_within(size, limits.UNPACKED_BYTES, "bytes once unpacked", "Drop some columns.")
         try:
+            # Damaged text would otherwise fail only when it is first used.
+            parquet.ParquetFile(io.BytesIO(content)).read().validate(full=True)
             frame = geopandas.read_parquet(io.BytesIO(content))
         except _DAMAGE as error:
             raise InputError(f"{name} is not valid GeoParquet ({quoted(error)}). Export it again.") from None
