@@ -7,7 +7,7 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
 from bym2core.viz.classes import number_label
 from bym2core.viz.figures import Theme, add_axes, add_legend, chart
@@ -58,7 +58,7 @@ def joint_chart(joint: pd.DataFrame, x_label: str, y_label: str, dark: bool = Fa
         level = falling[np.searchsorted(np.cumsum(falling), share * falling.sum())] * (1 - 1e-9)
         axes.contourf(x, y, padded, levels=[level, 2 * falling[0]], colors=[to_rgba(theme.main, alpha)])
         clear *= 1 - alpha
-        entries.insert(0, (Patch(facecolor=to_rgba(theme.main, 1 - clear)), f"{share:.0%} of the posterior"))
+        entries.insert(0, (Patch(facecolor=to_rgba(theme.main, 1 - clear)), f"{share:.0%} region"))
     add_legend(axes, theme, entries)
     return figure
 
@@ -110,7 +110,7 @@ def ranked_chart(centre: np.ndarray, lower: np.ndarray, upper: np.ndarray, ratio
         entries.append((Patch(facecolor=colour), f"{name} {none} ({chosen.sum():,})"))
     axes.plot(rank, centre, "." if len(rank) <= 120 else "-", color=theme.text, linewidth=1.2, markersize=3)
     axes.axhline(none, color=theme.text, linewidth=0.8, linestyle=DASHED)
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.set_xlim(0.5 - 0.01 * len(rank), 0.5 + 1.01 * len(rank))
     if not drawn.all():
@@ -133,10 +133,10 @@ def pit_chart(pit: np.ndarray, dark: bool = False) -> Figure:
     counts, edges = np.histogram(np.clip(pit, 0, 1), bins, (0, 1))
     low, high = np.searchsorted(bdtr(np.arange(len(pit) + 1), len(pit), 1 / bins), [0.025, 0.975])
     axes.bar(edges[:-1] + 0.5 / bins, counts, 0.94 / bins, color=theme.main, alpha=0.8)
-    band = axes.axhspan(low, high, color=theme.muted, alpha=0.25, linewidth=0)
+    band = axes.axhspan(low, high, color=theme.muted, alpha=0.25, linewidth=0, zorder=0.8)
     level = axes.axhline(len(pit) / bins, color=theme.text, linewidth=1, linestyle=DASHED)
     axes.set_xlim(0, 1)
-    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     add_legend(axes, theme, [(level, "Calibrated"), (band, "95% range by chance")])
     return figure
 
@@ -213,7 +213,7 @@ def change_chart(change: np.ndarray, exposure: np.ndarray, dark: bool = False) -
         axes.set_xlabel("Change from the current factor (the end bars include larger changes)")
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _signed_percent(x)))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{100 * y:.3g}%"))
     entries: list[tuple[object, str]] = [
         (Patch(facecolor=theme.main), f"Falls for {share[change < -1e-9].sum():.0%} of exposure"),
         (Patch(facecolor=theme.accent), f"Rises for {share[change > 1e-9].sum():.0%}"),

@@ -93,7 +93,10 @@ def _diverging(columns: list[np.ndarray], scheme: str, ratio: bool) -> Classes:
     if not len(upper):
         upper = inner_breaks(np.array([-reach, reach]), "equal", count)[count // 2 :]
     both = np.concatenate([-upper[::-1], upper])
-    breaks = np.unique(_rounded(np.exp(both) if ratio else both))
+    above = np.unique(_rounded(np.exp(both) if ratio else both)[len(upper) :])
+    # The lower breaks mirror the rounded upper ones.
+    below = _rounded(np.append(1 / above[::-1], above[0]))[:-1] if ratio else -above[::-1]
+    breaks = np.concatenate([below, above])
     return Classes(
         tuple(breaks.tolist()), palettes.ramp(palettes.DIVERGING, len(breaks) + 1), tuple(map(number_label, breaks))
     )

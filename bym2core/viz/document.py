@@ -14,7 +14,7 @@ SCRIPTS = ("data.js", "sheet.js", "paint.js", "legend.js", "describe.js", "pane.
 MAP_OPTIONS: dict[str, Any] = {
     "zoomSnap": 0,
     "zoomDelta": 1,
-    "wheelPxPerZoomLevel": 40,
+    "wheelPxPerZoomLevel": 80,
     "minZoom": -1,
     "maxZoom": 24,
     "zoomControl": False,
