@@ -30,3 +30,18 @@ class BoundedCache(Generic[Value]):
     def clear(self) -> None:
         with self._lock:
             self._slots.clear()
+
+    def peek(self, key: Hashable) -> Value | None:
+        """The value if it is there already."""
+        with self._lock:
+            slot = self._slots[key][1] if key in self._slots else []
+        return slot[0] if slot else None
+
+    def values(self) -> list[Value]:
+        with self._lock:
+            return [slot[0] for _, slot in self._slots.values() if slot]
+
+    def put(self, key: Hashable, value: Value) -> None:
+        with self._lock:
+            self._slots.pop(key, None)
+        self.get(key, lambda: value)

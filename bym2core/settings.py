@@ -8,12 +8,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 from bym2core.messages import InputError, listing, quoted, require_choice
 
 FAMILY_NAMES = ("poisson", "gaussian", "binomial")
 MODEL_NAMES = ("bym2", "bym", "besag", "iid", "rw2diid")
+EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "map", "png", "svg", "report", "study")
 
 
 def option(kind: str, about: str, default: Any = None, choices: tuple[str, ...] = (), flag: str = "") -> Any:
@@ -51,11 +52,20 @@ def _checked(setting: Field[Any], value: Any) -> Any:
     raise InputError(f"{name} must be {expected.get(kind, 'text')}, not {quoted(value)}.")
 
 
+def _require_known(changes: Mapping[str, Any], known: Mapping[str, Any]) -> None:
+    if unknown := [name for name in changes if name not in known]:
+        raise InputError(f"Unknown setting {listing(unknown)}. The settings here are {listing(known, 99, False)}.")
+
+
 @dataclass(frozen=True)
 class Group:
     def __post_init__(self) -> None:
         for setting in fields(self):
             object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
+
+    def updated(self, changes: Mapping[str, Any]) -> Self:
+        _require_known(changes, self.values())
+        return type(self)(**(self.values() | dict(changes)))
 
     def values(self) -> dict[str, Any]:
         """The settings by keyword, as JSON can hold them."""
@@ -189,9 +199,7 @@ class Settings:
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         values = self.values()
-        unknown = [name for name in changes if name not in values]
-        if unknown:
-            raise InputError(f"Unknown setting {listing(unknown)}. The settings are {listing(values, 99, False)}.")
+        _require_known(changes, values)
         values |= changes
         groups: dict[str, Any] = {
             name: type(group)(**{key: values[key] for key in group.values()}) for name, group in self.groups().items()

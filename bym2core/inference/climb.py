@@ -71,7 +71,9 @@ def climb(propagator: Propagator, space: Space, progress: Progress) -> tuple[Sta
             except NumericalError:
                 continue
             # The first states are rough, and so are their heights.
-            if trial.log_evidence + _log_guide(space, moved).sum() > height - (0.5 * expected_gain if iteration < 2 else 0):
+            if trial.log_evidence + _log_guide(space, moved).sum() > height - (
+                0.5 * expected_gain if iteration < 2 else 0
+            ):
                 theta, state = moved, trial
                 break
         else:
@@ -102,9 +104,15 @@ def _derivatives(propagator: Propagator, space: Space, state: State) -> tuple[np
     # A variance that the data would rather not have curves the evidence by more than the information shows.
     information = information + np.diag(np.minimum(2 * np.maximum(-score, 0), 4.0))
     nudges = 1e-4 * np.eye(len(theta))
-    jacobian = np.array(
-        [_log_loadings(propagator, space.full(theta + h)) - _log_loadings(propagator, space.full(theta - h)) for h in nudges]
-    ).reshape(len(theta), 3) / 2e-4
+    jacobian = (
+        np.array(
+            [
+                _log_loadings(propagator, space.full(theta + h)) - _log_loadings(propagator, space.full(theta - h))
+                for h in nudges
+            ]
+        ).reshape(len(theta), 3)
+        / 2e-4
+    )
     h = 0.02
     inside = np.clip(theta, space.bounds[0] + h, space.bounds[1] - h)
     below, at, above = (_log_guide(space, inside + shift) for shift in (-h, 0, h))

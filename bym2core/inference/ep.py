@@ -83,7 +83,9 @@ class Propagator:
         log_likelihood = family.log_likelihood(y, precision, eta)
         evidence = conditional.log_evidence(mean) + (log_likelihood + family.log_constant(y, precision)).sum()
         marginals = Marginals(family, y, precision, eta, variance, precision * (y - eta), precision)
-        return State(theta, conditional, mean, marginals, Tilted(log_likelihood, zeros, variance, zeros), evidence, sites, True)
+        return State(
+            theta, conditional, mean, marginals, Tilted(log_likelihood, zeros, variance, zeros), evidence, sites, True
+        )
 
     def _iterate(self, theta: np.ndarray, sites: Sites, slack: float) -> State:
         rows, tolerance = self.rows, slack * self._tolerance
@@ -94,7 +96,9 @@ class Propagator:
                 raise NumericalError("A marginal variance is not positive.")
             eta = self.predictors(mean)[:, 0]
             slope = sites.linear - sites.precision * eta
-            marginals = Marginals(self.problem.family, rows.y, rows.size, eta + rows.offset, variance, slope, sites.precision)
+            marginals = Marginals(
+                self.problem.family, rows.y, rows.size, eta + rows.offset, variance, slope, sites.precision
+            )
             tilted = tilted_moments(marginals)
             # A log-concave likelihood has a positive site precision, rounding apart.
             precision = np.maximum(1 / tilted.variance - marginals.cavity_precision, 1e-12 / variance)
@@ -111,7 +115,16 @@ class Propagator:
                 raise NumericalError("The sites are not finite.")
             evidence = conditional.log_evidence(mean) + float(tilted.log_normaliser.sum()) + self._log_constant
             converged = error <= tolerance
-            state = State(theta, conditional, _moved(mean, response) if converged else mean, marginals, tilted, evidence, target, converged)
+            state = State(
+                theta,
+                conditional,
+                _moved(mean, response) if converged else mean,
+                marginals,
+                tilted,
+                evidence,
+                target,
+                converged,
+            )
             if converged:
                 break
             step = max(step / 2, 0.05) if error > 0.9 * last_error else min(1.0, 1.25 * step)

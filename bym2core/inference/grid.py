@@ -164,7 +164,9 @@ class Grid:
             np.array([getattr(node, name) for node in self._nodes]) for name in ("theta", "log_evidence", "log_mass")
         )
         try:
-            return Interpolation(self._space, self._coordinates, theta, evidence, log_mass, points[self._dimensions - 1])
+            return Interpolation(
+                self._space, self._coordinates, theta, evidence, log_mass, points[self._dimensions - 1]
+            )
         except (ValueError, np.linalg.LinAlgError) as error:
             raise NumericalError("Too few points of the grid could be evaluated.") from error
 

@@ -34,10 +34,14 @@ class ResolvedPrior:
         values = self.log_density(np.linspace(low, high, 33)[1::2])
         return float(values.max() + np.log(np.exp(values - values.max()).mean() * max(high - low, 1e-9)))
 
+    def interval(self) -> tuple[float, float]:
+        low, high = np.sort(self.hyperparameter.natural(np.interp([0.025, 0.975], self.cdf, self.theta)))
+        return float(low), float(high)
+
     def statement(self) -> str:
         """The probabilities that the prior really gives, after it is cut to its range."""
         hyper = self.hyperparameter
-        low, median, high = np.sort(hyper.natural(np.interp([0.025, 0.5, 0.975], self.cdf, self.theta)))
+        (low, high), median = self.interval(), hyper.natural(np.interp(0.5, self.cdf, self.theta))
         given = hyper.prior.parameters
         if hyper.is_share:
             point = given[0] if hyper.prior.log_density is None else 0.5
@@ -87,7 +91,9 @@ def _pc_on_phi(scaling: Scaling, upper: float, alpha: float) -> tuple[LogDensity
     if not 0 < alpha < 1:
         smallest = at_upper / at_end
         given, alpha = alpha, smallest + 0.01 * (1 - smallest)
-        notes.append(f"alpha = {given:g} in the PC prior on phi is no probability, so {alpha:.3f} is used, near the least.")
+        notes.append(
+            f"alpha = {given:g} in the PC prior on phi is no probability, so {alpha:.3f} is used, near the least."
+        )
     rate = -np.log1p(-alpha) / at_upper
 
     def log_density(theta: np.ndarray) -> np.ndarray:

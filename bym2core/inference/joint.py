@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bym2core.inference.gaussian import Conditional
 from bym2core.inference.mixture import Mixture, skewed
 from bym2core.inference.moments import NodeSummary
 from bym2core.inference.posterior import Posterior
 from bym2core.inference.runtime import in_parallel, single_threaded_blas
 
 _CELLS_AT_ONCE = 2_000_000
+_MANY_AREAS = 500
 
 
 @dataclass(frozen=True)
@@ -55,15 +57,20 @@ def contrast(posterior: Posterior, reference: np.ndarray, covariates: np.ndarray
         on_beta[areas] = covariates
     from_user = np.linalg.inv(problem.design.to_user)
 
+    def with_reference(conditional: Conditional) -> np.ndarray:
+        response = conditional.solve(on_areas, (on_beta - conditional.precision.centre).T @ on_areas, centred=True)
+        return (response.total + on_beta @ response.beta)[areas, 0]
+
     def at(node: NodeSummary) -> np.ndarray:
         mean, variance, third = posterior.moments(node, "total")
-        conditional = posterior.conditional(node)
-        if covariates is not None:
-            effect = conditional.combination(conditional.structured, 1.0, on_beta)
-            mean = mean + covariates @ from_user @ node.moments["coefficients"][0]
-            variance = conditional.covariance(effect, effect)[areas]
-        response = conditional.solve(on_areas, (on_beta - conditional.precision.centre).T @ on_areas, centred=True)
-        shared = (response.total + on_beta @ response.beta)[areas, 0]
+        shared = everywhere
+        if shared is None:
+            conditional = posterior.conditional(node)
+            shared = with_reference(conditional)
+            if covariates is not None:
+                effect = conditional.combination(conditional.structured, 1.0, on_beta)
+                mean = mean + covariates @ from_user @ node.moments["coefficients"][0]
+                variance = conditional.covariance(effect, effect)[areas]
         of_reference = reference @ shared
         with np.errstate(all="ignore"):
             own = np.nan_to_num(third * (1 - shared / variance) ** 3)
@@ -71,4 +78,8 @@ def contrast(posterior: Posterior, reference: np.ndarray, covariates: np.ndarray
         return np.array([mean - reference @ mean, np.maximum(variance - 2 * shared + of_reference, 0), own - theirs])
 
     with single_threaded_blas():
+        everywhere = None
+        if covariates is None and 0 < reference @ reference < 1 / _MANY_AREAS:
+            # An average over this many areas hardly varies, so one node's covariances serve for all.
+            everywhere = with_reference(posterior.conditional(posterior.nodes[posterior.weights.argmax()]))
         return Mixture(posterior.weights, in_parallel(at, posterior.nodes, size > 1_500))

@@ -32,17 +32,33 @@ class Mixture:
 
         return np.concatenate(in_parallel(one, range(0, max(count, 1), length), count > length * WORKERS), axis=-1)
 
+    def _pooled(self, batch: "_Batch") -> np.ndarray:
+        mean = self.weights @ batch.mean
+        gap, within = batch.mean - mean, batch.sd**2
+        return np.array(
+            [mean, self.weights @ (within + gap**2), self.weights @ (batch.third + gap * (3 * within + gap**2))]
+        )
+
+    def cumulants(self) -> np.ndarray:
+        return self._by_batch(self._pooled)
+
     def summary(self, probabilities: Sequence[float]) -> np.ndarray:
         """Rows of means, standard deviations, and the quantile at each probability."""
 
         def describe(batch: _Batch) -> np.ndarray:
-            mean = self.weights @ batch.mean
-            gap = batch.mean - mean
-            variance = self.weights @ (batch.sd**2 + gap**2)
-            third = self.weights @ (batch.third + gap * (3 * batch.sd**2 + gap**2))
+            mean, variance, third = self._pooled(batch)
             scores = special.ndtri(np.array(probabilities))[:, None]
             found = _Batch(np.array([mean, variance, third])).at(scores)
-            _polish(self.weights, batch.mean, batch.sd, batch.bend, batch.k, np.sqrt(variance), special.ndtr(scores[:, 0]), found)
+            _polish(
+                self.weights,
+                batch.mean,
+                batch.sd,
+                batch.bend,
+                batch.k,
+                np.sqrt(variance),
+                special.ndtr(scores[:, 0]),
+                found,
+            )
             return np.vstack([mean, np.sqrt(variance), found])
 
         return self._by_batch(describe)
@@ -68,10 +84,21 @@ class Mixture:
     def density(self, index: int, points: int = 201) -> tuple[np.ndarray, np.ndarray]:
         single = Mixture(self.weights, [node[:, index : index + 1] for node in self.moments])
         x = np.linspace(*single.summary([1e-4, 1 - 1e-4])[2:, 0], points)
-        batch = _Batch(np.stack(single.moments, axis=1))
-        score = np.clip(batch.score(x), -30, 30)
-        height = np.exp(-0.5 * score**2 - batch.k * (score - batch.k / 2)) * batch.bend / (batch.k * batch.sd)
-        return x, self.weights @ height / np.sqrt(2 * np.pi)
+        return x, self.weights @ _Batch(np.stack(single.moments, axis=1)).density(x)
+
+    def mode(self) -> np.ndarray:
+        """By bisection on the density's slope around the mean, so of two peaks it finds one."""
+
+        def search(batch: _Batch) -> np.ndarray:
+            mean, variance, _ = self._pooled(batch)
+            low, high = mean - 1.5 * np.sqrt(variance), mean + 1.5 * np.sqrt(variance)
+            for _ in range(11):
+                middle, nudge = (low + high) / 2, (high - low) / 50
+                rising = self.weights @ (batch.density(middle + nudge) - batch.density(middle - nudge)) > 0
+                low, high = np.where(rising, middle - nudge, low), np.where(rising, high, middle + nudge)
+            return (low + high) / 2
+
+        return self._by_batch(search)
 
 
 def skewed(moments: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -90,6 +117,11 @@ class _Batch:
 
     def at(self, score: np.ndarray | float) -> np.ndarray:
         return self.mean + self.sd * np.expm1(self.k * (score - self.k / 2)) / self.bend
+
+    def density(self, x: np.ndarray) -> np.ndarray:
+        score = np.clip(self.score(x), -30, 30)
+        height = np.exp(-0.5 * score**2 - self.k * (score - self.k / 2))
+        return height * self.bend / (self.k * self.sd * np.sqrt(2 * np.pi))
 
     def score(self, x: np.ndarray | float) -> np.ndarray:
         with np.errstate(divide="ignore"):
@@ -122,7 +154,9 @@ def _polish(
                     if stretched > -1.0:
                         z = math.log1p(stretched) / k[i, j] + k[i, j] / 2
                         excess += weights[i] * 0.5 * math.erfc(-z / math.sqrt(2.0))
-                        density += weights[i] * math.exp(-z * z / 2) * bend[i, j] / (k[i, j] * sd[i, j] * (1 + stretched))
+                        density += (
+                            weights[i] * math.exp(-z * z / 2) * bend[i, j] / (k[i, j] * sd[i, j] * (1 + stretched))
+                        )
                     elif bend[i, j] < 0:
                         excess += weights[i]
                 low, high = (low, x) if excess > 0 else (x, high)

@@ -39,7 +39,12 @@ class Profile:
 
 
 def area_profile(problem: Problem, state: State) -> Profile:
-    rows, spare, family, size = state.conditional.precision.rows, problem.spare_rows, problem.family, problem.structure.size
+    rows, spare, family, size = (
+        state.conditional.precision.rows,
+        problem.spare_rows,
+        problem.family,
+        problem.structure.size,
+    )
     total, beta = state.mean.total[:, 0], state.mean.beta[:, 0]
     eta = total[rows.node] + rows.design @ beta + rows.offset
     sensitivity = np.maximum(family.derivatives(rows.y, rows.size, eta)[1], 1e-300)

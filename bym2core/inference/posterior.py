@@ -92,5 +92,7 @@ def _infer(problem: Problem, progress: Progress) -> Posterior:
         integration = Grid(propagator, space, describe, part_of(progress, 0.35, 1.0)).integrate(peak, curvature)
     else:
         doubts = () if peak.converged else ("expectation propagation did not settle",)
-        integration = Integration(Surface((), (), np.ones(()), peak.log_evidence), [describe(peak)], np.ones(1), 1, doubts)
+        integration = Integration(
+            Surface((), (), np.ones(()), peak.log_evidence), [describe(peak)], np.ones(1), 1, doubts
+        )
     return Posterior(problem, field, space, integration, profile, peak.conditional.precision)

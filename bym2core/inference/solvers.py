@@ -61,7 +61,9 @@ class Cholmod(Solver):
                 raise NumericalError(str(error)) from None
             packed, order = self._factor.LD(), np.array(self._factor.P(), dtype=np.int64)
         pointers = packed.indptr.astype(np.int64)
-        return RawFactor(order, pointers[:-1] + 1, pointers[1:], packed.indices, packed.data, packed.data[pointers[:-1]])
+        return RawFactor(
+            order, pointers[:-1] + 1, pointers[1:], packed.indices, packed.data, packed.data[pointers[:-1]]
+        )
 
 
 class Qdldl(Solver):

@@ -101,4 +101,6 @@ def _axes(coordinates: Coordinates, theta: np.ndarray, points: int) -> tuple[np.
     dense = low + share[:, None] * (high - low)
     warped = coordinates.warp(dense)
     progress = 0.7 * (warped - warped[0]) / (warped[-1] - warped[0]) + 0.3 * share[:, None]
-    return tuple(np.interp(np.linspace(0, 1, points), along, axis) for along, axis in zip(progress.T, dense.T, strict=True))
+    return tuple(
+        np.interp(np.linspace(0, 1, points), along, axis) for along, axis in zip(progress.T, dense.T, strict=True)
+    )

@@ -67,7 +67,9 @@ def _grids(
         chosen = np.flatnonzero(levels == level)
         for rows in np.array_split(chosen, 1 + len(chosen) * len(points) // _CELLS_AT_ONCE):
             x = points[:, None] * width[rows] + centre[rows]
-            log_likelihood = marginals.family.log_likelihood(marginals.y[rows], marginals.size[rows], x + marginals.mean[rows])
+            log_likelihood = marginals.family.log_likelihood(
+                marginals.y[rows], marginals.size[rows], x + marginals.mean[rows]
+            )
             weights = log_likelihood - x * (marginals.slope[rows] + 0.5 * cavity[rows] * x)
             weights += log_weights[:, None]
             top = weights.max(axis=0)

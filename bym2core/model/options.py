@@ -17,7 +17,9 @@ _MAX_CONSTRAINTS = 200
 
 def field_options(settings: ModelSettings, latent: LatentModel, structure: Structure) -> FieldOptions:
     if not latent.structured:
-        given = [name for name in ("scale_model", "adjust_components", "rankdef") if getattr(settings, name) is not None]
+        given = [
+            name for name in ("scale_model", "adjust_components", "rankdef") if getattr(settings, name) is not None
+        ]
         if given := given + ["diagonal"] * bool(settings.diagonal):
             raise InputError(f"{latent.title} has no structured part for {listing(given)} to act on. Leave that out.")
         return FieldOptions(constrained=False)

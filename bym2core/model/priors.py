@@ -65,7 +65,9 @@ _NORMAL = _Named(
 )
 _CATALOGUE = {
     "pc.prec": _Named(_pc_precision, ("U", "alpha"), lambda u, a: u > 0 and 0 < a < 1, "U > 0 and 0 < alpha < 1"),
-    "pc": _Named(None, ("u", "alpha"), lambda u, a: 0 < u < 1 and a not in (0, 1), "0 < u < 1, alpha not 0 or 1", "phi"),
+    "pc": _Named(
+        None, ("u", "alpha"), lambda u, a: 0 < u < 1 and a not in (0, 1), "0 < u < 1, alpha not 0 or 1", "phi"
+    ),
     "loggamma": _Named(lambda theta, shape, rate: shape * theta - rate * np.exp(theta), ("shape", "rate")),
     "normal": _NORMAL,
     "gaussian": _NORMAL,

@@ -1,0 +1,145 @@
+"""A posterior, summarised as tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bym2core.analysis import hyperparameters
+from bym2core.analysis.hyperparameters import PROBABILITIES, SUMMARY_COLUMNS
+from bym2core.analysis.readings import phi_reading
+from bym2core.inference.posterior import Posterior
+from bym2core.inference.solvers import solver_name
+from bym2core.messages import Caution
+from bym2core.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Plain tables and facts, so that a study can store them."""
+
+    parameters: pd.DataFrame
+    areas: pd.DataFrame
+    curves: dict[str, pd.DataFrame]
+    joint: pd.DataFrame | None
+    relativities: pd.DataFrame | None
+    """The base GLM's, in two stages."""
+    facts: dict[str, Any]
+    """converged, log_marginal_likelihood, priors, phi_reading, solver, grid_points, rows, seconds."""
+    notes: tuple[str, ...]
+
+
+def coefficient_table(posterior: Posterior) -> pd.DataFrame:
+    summary = posterior.mixture("coefficients").summary(PROBABILITIES)
+    return pd.DataFrame(summary.T, index=list(posterior.problem.design.names), columns=SUMMARY_COLUMNS)
+
+
+def parameter_table(posterior: Posterior) -> pd.DataFrame:
+    coefficients, hypers = coefficient_table(posterior), hyperparameters.hyperparameter_table(posterior)
+    reserved = [*hypers.index, *["intercept"] * posterior.problem.design.has_intercept]
+    coefficients.index = [
+        f"{name} (covariate)" if source and name in reserved else name
+        for name, source in zip(coefficients.index, posterior.problem.design.source, strict=True)
+    ]
+    return pd.concat([coefficients, hypers]).rename_axis("name")
+
+
+def area_table(posterior: Posterior, threshold: float) -> pd.DataFrame:
+    problem, columns = posterior.problem, {}
+    for name in ("total", "structured", "unstructured", "fitted"):
+        mixture = posterior.mixture(name)
+        summary = mixture.summary(PROBABILITIES)
+        if name == "fitted" and problem.family.counts:
+            summary = np.vstack([mixture.mean_and_sd(problem.family.mean), problem.family.mean(summary[2:])])
+        summary[np.abs(summary) < 1e-90] = 0.0
+        columns |= {f"{name}_{key}": values for key, values in zip(SUMMARY_COLUMNS, summary, strict=True)}
+    total = posterior.mixture("total")
+    columns["p_exceed"] = total.exceedance(threshold)
+    if problem.family.counts:
+        columns["multiplier"] = total.mean_and_sd(np.exp)[0]
+    return pd.DataFrame(columns | _raw_columns(posterior), index=problem.ids)
+
+
+def coefficient_means(posterior: Posterior) -> np.ndarray:
+    """On the design's own scale."""
+    means = posterior.mixture("coefficients").cumulants()[0]
+    means[:1] -= posterior.problem.level
+    return np.linalg.solve(posterior.problem.design.to_user, means)
+
+
+def _raw_columns(posterior: Posterior) -> dict[str, np.ndarray]:
+    """The raw ratio is observed over what the model expects without any area effect; for Gaussian data, less it."""
+    problem, rows = posterior.problem, posterior.problem.rows
+    fixed = rows.design @ coefficient_means(posterior)
+    size = np.ones(len(rows)) if problem.noiseless else rows.size
+    exposure = problem.area_sums(size)
+    held = np.where(exposure > 0, exposure, np.nan)
+    if not problem.family.counts:
+        observed = problem.area_sums(size * (rows.y + rows.offset)) / held + problem.level
+        raw = problem.area_sums(size * (rows.y - fixed)) / held
+        return {"observed": observed, "exposure": exposure, "raw_difference": raw}
+    observed = np.where(exposure > 0, problem.area_sums(rows.y), np.nan)
+    expected = problem.area_sums(size * problem.family.mean(fixed + rows.offset))
+    expected *= np.nansum(observed) / expected.sum()
+    with np.errstate(all="ignore"):
+        return {"observed": observed, "exposure": exposure, "expected": expected, "raw_ratio": observed / expected}
+
+
+def summarise(posterior: Posterior, threshold: float) -> Estimate:
+    problem, integration = posterior.problem, posterior.integration
+    parameters = parameter_table(posterior)
+    priors = dict(problem.coefficient_prior.texts)
+    if not any(problem.design.source):
+        del priors["slopes"]
+    priors |= {h.name: f"fixed at {h.natural(h.initial):.6g}" for h in problem.hyperparameters if h.fixed}
+    priors |= {p.hyperparameter.name: f"{p.hyperparameter.prior.text}: {p.statement()}" for p in posterior.space.priors}
+    on_phi = [prior.interval() for prior in posterior.space.priors if prior.hyperparameter.is_share]
+    facts = {
+        "converged": not integration.doubts,
+        "log_marginal_likelihood": integration.surface.log_evidence,
+        "priors": priors,
+        "phi_reading": phi_reading(parameters.loc["phi"], next(iter(on_phi), None))
+        if "phi" in parameters.index
+        else "",
+        "solver": solver_name(),
+        "grid_points": integration.evaluations,
+        "rows": len(problem.rows),
+    }
+    return Estimate(
+        parameters=parameters,
+        areas=area_table(posterior, threshold),
+        curves=hyperparameters.marginal_curves(posterior),
+        joint=hyperparameters.joint_masses(posterior),
+        relativities=None,
+        facts=facts,
+        notes=(*fit_notes(posterior), *_intercept_cautions(problem, parameters)),
+    )
+
+
+def fit_notes(posterior: Posterior) -> list[str]:
+    problem, doubts = posterior.problem, posterior.integration.doubts
+    notes = [*problem.notes, *(note for prior in posterior.space.priors for note in prior.notes)]
+    if doubts:
+        advice = "Do not rely on these numbers. Try the default priors, or fewer covariates."
+        notes.insert(0, Caution(f"The fit did not converge: {'; '.join(doubts)}. {advice}"))
+    if problem.rankdef not in (None, posterior.field.natural_deficiency):
+        changed = "only the marginal likelihood" if problem.latent.standardised else "the posterior of the precision"
+        notes.append(
+            Caution(f"The rank deficiency is really {posterior.field.natural_deficiency}; 'rankdef' changes {changed}.")
+        )
+    return notes
+
+
+def _intercept_cautions(problem: Problem, parameters: pd.DataFrame) -> list[str]:
+    if not problem.family.counts or problem.coefficient_prior.flat_intercept or not problem.design.has_intercept:
+        return []
+    mean, sd = parameters.iloc[0][["mean", "sd"]]
+    # A unit normal prior moves the posterior by about mean * sd of its own standard deviations.
+    if abs(mean) * sd < 0.5 and sd < 0.6:
+        return []
+    return [
+        Caution(
+            "The N(0, 1) prior is pulling the intercept. Centre the covariates, use expected counts, or use pc priors."
+        )
+    ]

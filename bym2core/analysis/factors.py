@@ -1,0 +1,144 @@
+"""The factor table: balanced or based, capped, and banded."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bym2core.analysis.bands import assign_bands, band_factors, band_table, variation_kept
+from bym2core.analysis.expected import has_two_stages
+from bym2core.analysis.relativities import Relativities, area_covariates, product, relativities
+from bym2core.analysis.smoothing import Smoothing
+from bym2core.messages import Caution, InputError, counted, listing, quoted
+from bym2core.settings import FactorSettings
+
+_SCALES = {"poisson": "multiplier", "binomial": "odds multiplier", "gaussian": "additive difference"}
+
+
+@dataclass(frozen=True)
+class Factors:
+    table: pd.DataFrame
+    bands: pd.DataFrame | None
+    scale: str
+    """multiplier, odds multiplier or additive difference."""
+    variation_kept: float | None
+    notes: tuple[str, ...]
+    """The first says what a factor is."""
+
+    @property
+    def multiplicative(self) -> bool:
+        return self.scale != _SCALES["gaussian"]
+
+
+def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
+    """The costly part, which caps and bands do not change."""
+    if not 0.5 <= settings.level <= 0.999:
+        raise InputError(f"The interval's level must be from 0.5 to 0.999, not {settings.level:g}.")
+    target = settings.factor_of or ("pure-premium" if smoothing.severity else "frequency")
+    if target != "frequency" and not smoothing.severity:
+        raise InputError(f"Factors of {target} need a cost column in the model.")
+    areas, weight = smoothing.estimate.areas, balance_weights(smoothing, settings)
+    multiplicative, reference = smoothing.problem.family.counts, weight / weight.sum()
+    basis = (
+        "claim counts"
+        if target == "severity"
+        else "expected counts"
+        if has_two_stages(smoothing.settings)
+        else "exposure"
+    )
+    against = f"balanced so that the mean, weighted by {basis}, is {int(multiplicative)}"
+    if settings.base is not None:
+        (base,) = smoothing.data.graph._positions([settings.base])
+        reference, against = (
+            (np.arange(len(areas)) == base).astype(float),
+            f"relative to area {quoted(areas.index[base])}",
+        )
+    parts: dict[str, Relativities] = {}
+    folded: list[str] = []
+    for name, fit in (("frequency", smoothing), ("severity", smoothing.severity)):
+        if fit and target in (name, "pure-premium"):
+            covariates, folded = area_covariates(fit.posterior) if settings.with_covariates else (None, [])
+            parts[name] = relativities(fit.posterior, reference, multiplicative, covariates)
+    found = product(parts["frequency"], parts["severity"], reference) if len(parts) == 2 else parts[target]
+    lower, upper = found.spread.summary([(1 - settings.level) / 2, (1 + settings.level) / 2])[2:]
+    if settings.base is not None:
+        lower[base] = upper[base] = 0.0
+    table = pd.DataFrame({"factor": found.centre}, index=areas.index)
+    table["lower"], table["upper"] = np.exp([lower, upper]) if multiplicative else (lower, upper)
+    table["log_factor"] = np.log(found.centre) if multiplicative else np.nan
+    table["exposure"] = areas["exposure"]
+    if basis != "exposure":
+        table["expected" if target != "severity" else "claims"] = weight
+    table["no_data"] = weight == 0
+    if len(parts) == 2:
+        table = table.assign(**{f"{name}_factor": part.centre for name, part in parts.items()})
+    scale = _SCALES[smoothing.settings.family]
+    if scale != "multiplier":
+        table["scale"] = scale
+    subject = f"{target.replace('-', ' ')} {scale}" if smoothing.severity else scale
+    notes = [
+        f"Each factor is the posterior mean of the area's {subject}, {against}, with a {100 * settings.level:g}% credible interval."
+    ]
+    if folded:
+        notes.append(f"The factors include the effect of {listing(folded)}. Areas without rows take the average.")
+    if smoothing.settings.expected and not smoothing.settings.exposure:
+        notes.append("No exposure was named, so the exposure column holds expected counts.")
+    return Factors(table, None, scale, None, tuple(notes))
+
+
+def balance_weights(smoothing: Smoothing, settings: FactorSettings) -> np.ndarray:
+    severity = smoothing.severity
+    return (severity if severity and settings.factor_of == "severity" else smoothing).balance_weights
+
+
+def finished_factors(factors: Factors, smoothing: Smoothing, settings: FactorSettings) -> Factors:
+    weight = balance_weights(smoothing, settings)
+    if settings.floor is not None or settings.cap is not None:
+        factors = _capped(factors, weight, settings)
+    if settings.bands is None:
+        return factors
+    factor = factors.table["factor"].to_numpy()
+    band = assign_bands(factor, weight, settings.bands, settings.band_method, smoothing.data.graph)
+    banded, notes = band_factors(factor, weight, band), list(factors.notes)
+    if settings.base is not None:
+        at_base = banded[smoothing.data.graph._positions([settings.base])[0]]
+        notes.append(f"A band's factor is the mean of its areas', so the base area's band has {at_base:.4g}.")
+    table = factors.table.assign(band=band, band_factor=banded)
+    kept = variation_kept(factor, weight, banded)
+    notes.append(f"{counted(band.max(), 'band')} keep {kept:.1%} of the weighted variation between areas.")
+    if band.max() < settings.bands:
+        notes.append(
+            Caution(f"Only {band.max()} of the {settings.bands} bands could be formed: areas are too few or too large.")
+        )
+    return replace(factors, table=table, bands=band_table(table), variation_kept=kept, notes=tuple(notes))
+
+
+def _capped(factors: Factors, weight: np.ndarray, settings: FactorSettings) -> Factors:
+    """Rescale until the clipped factors balance again. Against a base area, clipping is enough."""
+    neutral, table = float(factors.multiplicative), factors.table.copy()
+    floor = -np.inf if settings.floor is None else settings.floor
+    cap = np.inf if settings.cap is None else settings.cap
+    if not floor < neutral < cap:
+        raise InputError(f"The floor must be below {neutral:g} and the cap above it, or the factors cannot balance.")
+    factor = table["factor"].to_numpy()
+
+    def moved(values: np.ndarray, by: float) -> np.ndarray:
+        return np.clip(values * np.exp(by) if factors.multiplicative else values + by, floor, cap)
+
+    shift = 0.0
+    if settings.base is None:
+        reach = np.ptp(np.log(factor) if factors.multiplicative else factor) + 1e-12
+        low, high = -reach, reach
+        for _ in range(80):
+            shift = (low + high) / 2
+            low, high = (shift, high) if np.average(moved(factor, shift), weights=weight) < neutral else (low, shift)
+    for name in ("factor", "lower", "upper"):
+        table[name] = moved(table[name].to_numpy(), shift)
+    if factors.multiplicative:
+        table["log_factor"] = np.log(table["factor"])
+    table["uncapped"] = factor
+    note = f"{counted(int((table['factor'] <= floor).sum()), 'area')} at the floor and {(table['factor'] >= cap).sum():,} at the cap."
+    note += (
+        " The rest are moved together to keep the balance." * (settings.base is None) + " Intervals are clipped alike."
+    )
+    return replace(factors, table=table, notes=(*factors.notes, note))

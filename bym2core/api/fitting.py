@@ -1,0 +1,215 @@
+"""`fit`, and what it returns."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bym2core.analysis.diagnostics import Diagnostics, diagnose, prior_sensitivity
+from bym2core.analysis.factors import Factors, balance_weights, finished_factors, uncapped_factors
+from bym2core.analysis.rating import against_current
+from bym2core.analysis.smoothing import Smoothing
+from bym2core.analysis.validation import Validation, cross_validate
+from bym2core.api.notes import warn_of
+from bym2core.api.reading import read_graph
+from bym2core.graph.graph import Graph
+from bym2core.ids import as_ids, match_ids
+from bym2core.inference.joint import draw
+from bym2core.messages import Caution, InputError, Progress, listing, no_progress, require_choice, require_column
+from bym2core.model.families import FAMILIES
+from bym2core.model.latent import MODELS
+from bym2core.settings import FactorSettings, ModelSettings
+from bym2core.workflow.dataset import Rows, lattice_graph, prepare, used_columns
+
+if TYPE_CHECKING:
+    import folium
+    from geopandas import GeoDataFrame
+
+
+def as_graph(given: Any) -> Graph:
+    if isinstance(given, Graph):
+        return given
+    if isinstance(given, str | os.PathLike):
+        return read_graph(given)
+    return Graph.from_libpysal(given) if hasattr(given, "cardinalities") else Graph.from_adjacency(given)
+
+
+def fit(
+    data: pd.DataFrame,
+    graph: Any = None,
+    *,
+    response: str,
+    area: str | None = None,
+    drop_unmatched: bool = False,
+    extraconstr: Any = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Fit:
+    """Fit a model to a table with one or many rows per area.
+
+    `graph` is a `Graph`, a libpysal graph, an adjacency matrix or a path; by default, the queen contiguity of `data`.
+    `area` names the column of ids; by default they are the index. `settings` are the model settings of
+    docs/reference.md: `exposure`, `covariates`, `family`, `model`, `priors` and so on.
+    """
+    if not isinstance(data, pd.DataFrame):
+        raise InputError("The data must be a pandas DataFrame. Read a file with read_table() or read_areas().")
+    model = ModelSettings().updated({"response": response, **settings})
+    if area is not None and not (area == data.index.name and area not in data.columns):
+        require_column(area, data.columns)
+    ids = data[area] if area in data.columns else data.index.to_series()
+    polygons = data if hasattr(data, "geom_type") and ids.is_unique else None
+    rows = Rows(data if data.index.is_unique else data.reset_index(drop=True), ids, data.attrs.get("decimal"))
+    if polygons is not None:
+        polygons = polygons.set_axis(as_ids(ids))
+    if graph is None:
+        graph = lattice_graph(rows, model) if polygons is None else Graph.from_areas(polygons)
+        warn_of(graph.notes)
+    graph = as_graph(graph)
+    if polygons is not None and (match_ids(graph.ids, polygons.index).position >= 0).all():
+        rows = replace(rows, areas=_in_graph_order(polygons, graph))
+    prepared = prepare(rows, graph, model, drop_unmatched)
+    guesses = data.attrs.get("merge_guesses", {})
+    notes = [*(Caution(guesses[name]) for name in used_columns(model) if name in guesses), *prepared.notes]
+    smoothing = Smoothing(prepared.data, model, extraconstr).run(progress or no_progress)
+    result = Fit(smoothing, [*notes, *smoothing.notes], rows.areas)
+    warn_of(result.notes)
+    return result
+
+
+def _in_graph_order(areas: GeoDataFrame, graph: Graph) -> GeoDataFrame:
+    position = match_ids(graph.ids, as_ids(areas.index)).position
+    if (position < 0).any():
+        raise InputError(f"The boundaries lack the areas {listing(graph.ids[position < 0])}. Index them by area id.")
+    return areas.iloc[position].set_axis(graph.ids)
+
+
+class Fit:
+    """A fitted model, as `fit` returns it. Tables are copies, so changing one changes nothing here."""
+
+    def __init__(self, smoothing: Smoothing, notes: Iterable[str], boundaries: GeoDataFrame | None = None) -> None:
+        self._smoothing, self._boundaries = smoothing, boundaries
+        self.notes = tuple(notes)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        return self._smoothing.estimate.parameters.copy()
+
+    @property
+    def areas(self) -> pd.DataFrame:
+        return self._smoothing.estimate.areas.copy()
+
+    @property
+    def graph(self) -> Graph:
+        return self._smoothing.data.graph
+
+    @property
+    def converged(self) -> bool:
+        return self._smoothing.converged
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        return self._smoothing.estimate.facts["log_marginal_likelihood"]
+
+    @property
+    def priors(self) -> dict[str, str]:
+        """Each prior as it was resolved, with the probabilities that it really gives."""
+        return dict(self._smoothing.estimate.facts["priors"])
+
+    @property
+    def severity(self) -> Fit | None:
+        """The fit of log average cost, where a cost column was given."""
+        severity = self._smoothing.severity
+        return Fit(severity, severity.notes, self._boundaries) if severity else None
+
+    def marginal(self, name: str) -> pd.DataFrame:
+        """A hyperparameter's posterior `density` and `prior` density, by `value`."""
+        require_choice("free hyperparameter", name, self._smoothing.estimate.curves)
+        return self._smoothing.estimate.curves[name].copy()
+
+    def _factors(self, current: pd.Series | None, settings: dict[str, Any]) -> Factors:
+        chosen = FactorSettings().updated(settings)
+        if chosen.current_id or chosen.current_factor:
+            raise InputError("Give the current factors as a Series indexed by area id: current=...")
+        found = finished_factors(uncapped_factors(self._smoothing, chosen), self._smoothing, chosen)
+        return found if current is None else against_current(found, current, balance_weights(self._smoothing, chosen))
+
+    def factors(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
+        """The factor table. `settings` are `base`, `floor`, `cap`, `bands` and the other factor settings."""
+        found = self._factors(current, settings)
+        warn_of(found.notes)
+        table = found.table.copy()
+        table.attrs = {"notes": list(found.notes), "scale": found.scale, "variation_kept": found.variation_kept}
+        return table
+
+    def bands(self, **settings: Any) -> pd.DataFrame:
+        """One row per band, with its factor and exposure. `attrs["variation_kept"]` is the share kept."""
+        found = self._factors(None, settings)
+        if found.bands is None:
+            raise InputError("Give the number of bands, as in bands=8.")
+        table = found.bands.copy()
+        table.attrs = {"variation_kept": found.variation_kept}
+        return table
+
+    def draws(self, count: int = 1000, *, seed: int = 0) -> dict[str, pd.DataFrame]:
+        """Joint posterior draws, one per row, of `parameters`, `total`, `structured` and `unstructured`."""
+        if count < 1 or seed < 0:
+            raise InputError(f"Ask for at least one draw, with a seed of zero or more, not {count} and {seed}.")
+        found, problem = draw(self._smoothing.posterior, count, seed), self._smoothing.problem
+        parameters = pd.DataFrame(found.coefficients, columns=self.parameters.index[: len(problem.design.names)])
+        for hyper, theta in zip(problem.hyperparameters, found.theta.T, strict=True):
+            parameters[hyper.name] = hyper.natural(theta)
+        effects = {"total": found.total, "structured": found.structured, "unstructured": found.total - found.structured}
+        return {"parameters": parameters} | {
+            name: pd.DataFrame(values, columns=problem.ids) for name, values in effects.items()
+        }
+
+    def diagnostics(self) -> Diagnostics:
+        """`scores` (DIC, WAIC, leave-one-out, Moran's I), `areas` (PIT, residuals), `surprising` and `readings`."""
+        return diagnose(self._smoothing)
+
+    def sensitivity(self) -> pd.DataFrame:
+        """How far sigma, phi and the factors move under other reasonable priors."""
+        return prior_sensitivity(self._smoothing)
+
+    def cross_validate(self, folds: int = 5, *, seed: int = 0, **settings: Any) -> Validation:
+        """Held-out deviance: `table`, `lift`, `verdict` and `notes`. `settings` are `bands` and `band_method`."""
+        if unknown := set(settings) - {"bands", "band_method"}:
+            raise InputError(f"Cross-validation takes bands and band_method, not {listing(sorted(unknown))}.")
+        found = cross_validate(self._smoothing, FactorSettings().updated(settings), folds, seed)
+        warn_of(found.notes)
+        return found
+
+    def map(self, areas: GeoDataFrame | None = None) -> folium.Map:
+        """The interactive map. Pass the boundaries, indexed by id, unless they were the data."""
+        from bym2core.viz.layers import area_details, result_quantities
+        from bym2core.viz.maps import choropleth
+        from bym2core.viz.outline import outline
+        from bym2core.viz.wording import WORDS
+
+        areas = self._boundaries if areas is None else _in_graph_order(areas, self.graph)
+        if areas is None:
+            raise InputError("This fit was made without boundaries. Pass them: fit.map(areas).")
+        words = WORDS["health" if self._smoothing.settings.strata else "pricing"]
+        return choropleth(
+            outline(areas),
+            result_quantities(self._smoothing, words),
+            graph=self.graph,
+            no_data=self.areas["observed"].isna().to_numpy(),
+            details=area_details(self._smoothing, words),
+            beside="raw",
+        )
+
+    def __repr__(self) -> str:
+        settings = self._smoothing.settings
+        title = f"{FAMILIES[settings.family].title} {MODELS[settings.model].title} fit of {settings.response!r}"
+        lines = [
+            f"{title} over {len(self.graph):,} areas" + ("" if self.converged else " (NOT CONVERGED)"),
+            self.parameters.to_string(float_format="{:.4g}".format, index_names=False),
+            self._smoothing.estimate.facts["phi_reading"],
+            *(f"Caution: {note}" for note in self.notes if isinstance(note, Caution)),
+        ]
+        return "\n".join(line for line in lines if line)

@@ -1,0 +1,113 @@
+"""A posterior under pyINLA's names."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bym2core.analysis.hyperparameters import PROBABILITIES, describe, internal_marginal, point_masses
+from bym2core.analysis.predictive import predictive_checks
+from bym2core.inference.mixture import Mixture
+from bym2core.inference.posterior import Posterior
+from bym2core.messages import no_progress
+from bym2core.model.hyperparameters import NOISE, Hyperparameter
+
+_COLUMNS = ["mean", "sd", "0.025quant", "0.5quant", "0.975quant", "mode"]
+
+
+def _summary(mixture: Mixture) -> pd.DataFrame:
+    """`kld` compares two of R-INLA's approximations. There is only one here, so it is 0."""
+    return pd.DataFrame(np.vstack([mixture.summary(PROBABILITIES), mixture.mode()]).T, columns=_COLUMNS).assign(kld=0.0)
+
+
+def _curve(x: np.ndarray, y: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame({"x": x, "y": y})
+
+
+class _Marginals(Mapping[str, pd.DataFrame]):
+    """Densities are made on demand: a large map has tens of thousands."""
+
+    def __init__(self, mixture: Mixture, names: list[str]) -> None:
+        self._mixture, self._places = mixture, {name: place for place, name in enumerate(names)}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return _curve(*self._mixture.density(self._places[name]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._places)
+
+    def __len__(self) -> int:
+        return len(self._places)
+
+
+class InlaResult:
+    def __init__(self, posterior: Posterior, effect: str, values: list[object], notes: list[str]) -> None:
+        self._posterior, problem = posterior, posterior.problem
+        self.notes, self.converged = tuple(notes), not posterior.integration.doubts
+        self.mlik = posterior.integration.surface.log_evidence
+        names = [
+            name if source else "(Intercept)"
+            for name, source in zip(problem.design.names, problem.design.source, strict=True)
+        ]
+        self.summary_fixed = _summary(posterior.mixture("coefficients")).set_axis(names)
+        self.marginals_fixed = _Marginals(posterior.mixture("coefficients"), names)
+        halves = ["total"]
+        if problem.latent.structured and problem.latent.unstructured:
+            halves.append("u" if problem.latent.standardised else "structured")
+        latent = Mixture(
+            posterior.weights,
+            [np.hstack([posterior.moments(node, half) for half in halves]) for node in posterior.nodes],
+        )
+        numbered = values == list(range(1, len(values) + 1))
+        table = _summary(latent)
+        table.insert(0, "ID", range(1, len(table) + 1) if numbered else values * len(halves))
+        self.summary_random = {effect: table}
+        self.marginals_random = {effect: _Marginals(latent, [f"index.{k + 1}" for k in range(len(table))])}
+        self.marginals_hyperpar: dict[str, pd.DataFrame] = {}
+        self.internal_marginals_hyperpar: dict[str, pd.DataFrame] = {}
+        rows: tuple[dict[str, list[float]], ...] = ({}, {})
+        priors = sorted(enumerate(posterior.space.priors), key=lambda item: item[1].hyperparameter.name != NOISE)
+        for axis, prior in priors:
+            hyper, (theta, density) = prior.hyperparameter, internal_marginal(posterior, axis)
+            value = hyper.natural(theta) if hyper.is_share else np.exp(theta)
+            title = _title(hyper, effect)
+            internal = f"{'Logit' if hyper.is_share else 'Log'} {title[0].lower()}{title[1:]}"
+            self.marginals_hyperpar[title] = _curve(value, density / (value * (1 - value) if hyper.is_share else value))
+            self.internal_marginals_hyperpar[internal] = _curve(theta, density)
+            for into, name, curve in zip(
+                rows, (title, internal), (self.marginals_hyperpar[title], _curve(theta, density)), strict=True
+            ):
+                into[name] = [
+                    *describe(curve["x"].to_numpy(), point_masses(theta, density)),
+                    curve["x"][curve["y"].idxmax()],
+                ]
+        self.summary_hyperpar, self.internal_summary_hyperpar = (
+            pd.DataFrame.from_dict(found, orient="index", columns=_COLUMNS) for found in rows
+        )
+
+    @cached_property
+    def _criteria(self) -> dict[str, float | None]:
+        return predictive_checks(self._posterior, no_progress).criteria
+
+    @property
+    def dic(self) -> dict[str, float | None]:
+        return {"dic": self._criteria["dic"], "p.eff": self._criteria["p_dic"]}
+
+    @property
+    def waic(self) -> dict[str, float | None]:
+        return {"waic": self._criteria["waic"], "p.eff": self._criteria["p_waic"]}
+
+    def __repr__(self) -> str:
+        tables = (("Fixed effects", self.summary_fixed), ("Hyperparameters", self.summary_hyperpar))
+        parts = [f"{title}:\n{table.to_string(float_format='{:.4g}'.format)}" for title, table in tables if len(table)]
+        return "\n\n".join(
+            [*parts, f"Log marginal likelihood: {self.mlik:.2f}" + ("" if self.converged else " (NOT CONVERGED)")]
+        )
+
+
+def _title(hyper: Hyperparameter, effect: str) -> str:
+    if hyper.name == NOISE:
+        return "Precision for the Gaussian observations"
+    part = {"sigma_unstructured": " (iid component)", "sigma_structured": " (spatial component)"}.get(hyper.name, "")
+    return f"{'Phi' if hyper.is_share else 'Precision'} for {effect}{part}"

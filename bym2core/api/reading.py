@@ -1,0 +1,69 @@
+"""Reading and writing files from Python."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bym2core.api.notes import warn_of
+from bym2core.graph.graph import Graph
+from bym2core.io.exports import write_atomically
+from bym2core.io.graph_files import graph_text, read_graph_file
+from bym2core.io.numbers import typed
+from bym2core.io.source import PathLike, Source, boundary_sources
+from bym2core.io.tables import read_source
+from bym2core.messages import require_choice
+from bym2core.settings import BoundarySettings, TableSettings
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
+
+
+def read_areas(
+    path: PathLike | Iterable[PathLike],
+    id: str | None = None,
+    *,
+    layer: str | None = None,
+    encoding: str | None = None,
+    crs: str | None = None,
+) -> GeoDataFrame:
+    """Boundaries, repaired, with one row per area and the text ids as index. `attrs["notes"]` says what was done."""
+    from bym2core.io.boundaries import read_boundaries
+
+    boundaries = read_boundaries(boundary_sources(path), BoundarySettings(id, layer, encoding, crs))
+    warn_of(boundaries.notes)
+    boundaries.areas.attrs |= {"notes": list(boundaries.notes), "merge_guesses": boundaries.conflicts}
+    return boundaries.areas
+
+
+def read_table(
+    path: PathLike,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+) -> pd.DataFrame:
+    """A table indexed by its row numbers in the file. Codes with leading zeros stay text."""
+    table = read_source(Source.from_path(path), TableSettings(sheet, encoding, separator, decimal))
+    warn_of(table.notes)
+    frame = typed(table)
+    frame.attrs |= {"notes": list(table.notes), "decimal": table.decimal}
+    return frame
+
+
+def read_graph(path: PathLike) -> Graph:
+    """An INLA .graph file (its ids are its node numbers), a GAL or GWT file, or a CSV edge list."""
+    graph = read_graph_file(Source.from_path(path))
+    warn_of(graph.notes)
+    return graph
+
+
+def write_graph(graph: Graph, path: PathLike) -> None:
+    """As .graph (numbered from 1 in the order of `graph.ids`), .gal or .csv, by the file's ending."""
+    ending = Path(path).suffix.lower()
+    require_choice("ending for a graph file", ending, (".graph", ".gal", ".csv"))
+    write_atomically(path, graph_text(graph, ending[1:]).encode())

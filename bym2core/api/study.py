@@ -1,0 +1,103 @@
+"""`run`: the whole path from files to results, as the command line and the app take it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from bym2core.analysis.diagnostics import Diagnostics
+from bym2core.analysis.factors import Factors
+from bym2core.analysis.validation import Validation
+from bym2core.api.fitting import Fit
+from bym2core.api.notes import warn_of
+from bym2core.io.exports import write_atomically
+from bym2core.io.source import PathLike, Source
+from bym2core.settings import Settings
+from bym2core.workflow.outputs import result_files, write_files
+from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.preparation import Inputs
+from bym2core.workflow.study_file import read_study, study_bytes
+
+if TYPE_CHECKING:
+    import folium
+    from geopandas import GeoDataFrame
+
+
+def run(
+    *,
+    areas: PathLike | Iterable[PathLike] | None = None,
+    data: PathLike | None = None,
+    graph: PathLike | None = None,
+    current: PathLike | None = None,
+    **settings: Any,
+) -> Study:
+    """Read the files and fit. `settings` are those of docs/reference.md, the same as `bym2 fit` takes."""
+    areas = areas if areas is None or isinstance(areas, str) or not isinstance(areas, Iterable) else list(areas)
+    pipeline = Pipeline(Inputs.from_paths(areas, data, graph, current), Settings().updated(settings))
+    paths = [*(areas if isinstance(areas, list) else [areas]), data, graph, current]
+    study = Study(pipeline, [Path(path) for path in paths if path])
+    warn_of(study.notes)
+    return study
+
+
+def open_study(path: PathLike) -> Study:
+    """A saved study with its stored results. One that was saved before its fit is fitted now."""
+    return Study(read_study(Source.from_path(path)))
+
+
+class Study(Fit):
+    """A fit that knows its files and settings, so it can write every export and be saved."""
+
+    def __init__(self, pipeline: Pipeline, paths: Iterable[Path] = ()) -> None:
+        super().__init__(
+            pipeline.fit(), pipeline.notes(), pipeline.boundaries().areas if pipeline.inputs.areas else None
+        )
+        self._pipeline, self._paths = pipeline, tuple(paths)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._pipeline.settings.values()
+
+    def refit(self, **settings: Any) -> Study:
+        """A new study, computed afresh from the same files, with these settings changed."""
+        study = Study(Pipeline(self._pipeline.inputs, self._pipeline.settings.updated(settings)), self._paths)
+        warn_of(study.notes)
+        return study
+
+    def write(self, folder: PathLike, exports: Iterable[str] = ()) -> None:
+        """The files of `bym2 fit`, and any of xlsx, gpkg, geojson, shp, map, png, svg, report and study."""
+        names = [exports] if isinstance(exports, str) else list(exports)
+        warn_of(write_files(folder, result_files(self._pipeline, names), self._paths))
+
+    def save(self, path: PathLike) -> None:
+        write_atomically(path, study_bytes(self._pipeline))
+
+    def _factors(self, current: pd.Series | None, settings: dict[str, Any]) -> Factors:
+        chosen = self._pipeline.settings.factors.updated(settings).values()
+        if current is not None:
+            return super()._factors(current, chosen | {"current_id": None, "current_factor": None})
+        return self._pipeline.aside("factors").updated(**chosen).factors() if settings else self._pipeline.factors()
+
+    def diagnostics(self) -> Diagnostics:
+        return self._pipeline.diagnostics()
+
+    def sensitivity(self) -> pd.DataFrame:
+        return self._pipeline.sensitivity().copy()
+
+    def cross_validate(self, folds: int = 5, *, seed: int = 0, **settings: Any) -> Validation:
+        """With the study's own bands, the result also goes into its report and its saved file."""
+        chosen = self._pipeline.settings.factors
+        found = super().cross_validate(
+            folds, seed=seed, **{"bands": chosen.bands, "band_method": chosen.band_method} | settings
+        )
+        if not settings:
+            self._pipeline.restore("validation", found)
+        return found
+
+    def map(self, areas: GeoDataFrame | None = None) -> folium.Map:
+        from bym2core.workflow.views import whole_map
+
+        return whole_map(self._pipeline) if areas is None else super().map(areas)

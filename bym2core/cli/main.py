@@ -1,0 +1,34 @@
+"""The entry point. It loads the engine only once the arguments are known to need it."""
+
+import io
+import sys
+from collections.abc import Sequence
+
+from bym2core.cli.parser import build_parser
+from bym2core.cli.terminal import printable
+from bym2core.messages import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # A legacy code page lacks φ, and most areas' names.
+    try:
+        arguments = build_parser().parse_args(argv)
+        if arguments.command is None:
+            from bym2core.cli.serve import serve
+
+            return serve(arguments.host, arguments.port, not arguments.no_browser)
+        from bym2core.cli.commands import COMMANDS
+
+        COMMANDS[arguments.command](arguments)
+    except InputError as error:
+        print(f"bym2: {printable(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,128 @@
+"""Which quantities of a fit are mapped, and how each is described."""
+
+import numpy as np
+import pandas as pd
+
+from bym2core.analysis.factors import Factors
+from bym2core.analysis.smoothing import PER, Smoothing
+from bym2core.viz.quantity import Quantity, Scale
+from bym2core.viz.wording import Words
+
+_EFFECTS = {
+    "total": ("Total effect", "The smoothed effect of the area"),
+    "structured": ("Structured part", "The part that the area shares with its neighbours"),
+    "unstructured": ("Unstructured part", "The part that is the area's own"),
+}
+
+
+def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
+    areas, settings = smoothing.estimate.areas, smoothing.settings
+    counts = "raw_ratio" in areas
+    scale: Scale = "ratio" if counts else "difference"
+    unit = {"poisson": "as a multiplier of the rate", "binomial": "as a multiplier of the odds"}
+
+    def shown(column: str) -> np.ndarray:
+        return np.exp(areas[column].to_numpy()) if counts else areas[column].to_numpy()
+
+    quantities = [
+        Quantity(
+            key,
+            title,
+            shown(f"{key}_q500"),
+            scale,
+            f"{about}, {unit.get(settings.family, 'in the units of the response')} (posterior median).",
+            shown(f"{key}_q025"),
+            shown(f"{key}_q975"),
+            shared="effects",
+        )
+        for key, (title, about) in _EFFECTS.items()
+        if areas[f"{key}_sd"].any()
+    ]
+    raw_title, raw_about = (
+        ("Raw ratio", f"Observed over expected {words.events}")
+        if counts
+        else ("Raw difference", "Observed less expected")
+    )
+    limit = f"{np.exp(settings.threshold) if counts else settings.threshold:.4g}"
+    quantities += [
+        Quantity("raw", raw_title, raw_values(areas), scale, f"{raw_about}, before smoothing.", shared="effects"),
+        Quantity(
+            "uncertainty",
+            "Uncertainty",
+            areas["total_sd"].to_numpy(),
+            "sequential",
+            "Posterior standard deviation of the total effect"
+            + (", on the log scale: 0.1 is about ±10%." if counts else "."),
+        ),
+        Quantity(
+            "p_exceed",
+            "Exceedance probability",
+            areas["p_exceed"].to_numpy(),
+            "probability",
+            f"The probability that the total effect is above {limit}.",
+        ),
+    ]
+    return [*quantities, _fitted(smoothing, words)]
+
+
+def raw_values(areas: pd.DataFrame) -> np.ndarray:
+    return areas["raw_ratio" if "raw_ratio" in areas else "raw_difference"].to_numpy()
+
+
+def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
+    areas, settings = smoothing.estimate.areas, smoothing.settings
+    columns, times = ["fitted_mean", "fitted_q025", "fitted_q975"], 1.0
+    title, about = "Fitted value", "The fitted response, covariates included."
+    if "rate_per_100k" in areas:
+        columns = ["rate_per_100k", "rate_per_100k_q025", "rate_per_100k_q975"]
+        title, about = "Rate per 100,000", "Smoothed and indirectly standardised."
+    elif settings.expected or settings.rating_factors:
+        title, about = "Fitted observed/expected", f"Smoothed {words.events} over expected {words.events}."
+    elif settings.family != "gaussian":
+        times = PER if areas["fitted_mean"].median() < 0.01 else 1.0
+        title = "Fitted rate" + " per 100,000" * (times > 1)
+        about = f"Smoothed {words.events} per {'100,000' if times > 1 else 'unit'} of {settings.exposure or settings.trials or words.exposure}."
+    values, lower, upper = (times * areas[column].to_numpy() for column in columns)
+    return Quantity("fitted", title, values, "sequential", about, lower, upper)
+
+
+def area_details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
+    areas = smoothing.estimate.areas
+    if "raw_ratio" not in areas:
+        moved = areas["total_q500"] - areas["raw_difference"]
+        return {
+            "Observed": areas["observed"].to_numpy(),
+            "Weight": areas["exposure"].to_numpy(),
+            "Moved by smoothing": moved.to_numpy(),
+        }
+    return {
+        f"Observed {words.events}": areas["observed"].to_numpy(),
+        f"Expected {words.events}": areas["expected"].to_numpy(),
+        str(smoothing.settings.exposure or smoothing.settings.trials or words.exposure): areas["exposure"].to_numpy(),
+        "Ratio moved by smoothing": (np.exp(areas["total_q500"]) - areas["raw_ratio"]).to_numpy(),
+    }
+
+
+def factor_quantities(factors: Factors, words: Words) -> list[Quantity]:
+    table = factors.table
+    scale: Scale = "ratio" if factors.multiplicative else "difference"
+    title = words.factor.capitalize() if factors.scale == "multiplier" else factors.scale.capitalize()
+    values, lower, upper = (table[name].to_numpy() for name in ("factor", "lower", "upper"))
+    quantities = [Quantity("factor", title, values, scale, f"Posterior mean {factors.scale}.", lower, upper, "factors")]
+    for column, name in (
+        ("band_factor", "Band's value"),
+        ("frequency_factor", "Frequency factor"),
+        ("severity_factor", "Severity factor"),
+        ("current", "Current factor"),
+    ):
+        if column in table:
+            quantities.append(Quantity(column, name, table[column].to_numpy(), scale, shared="factors"))
+    if "band" in table:
+        quantities.append(
+            Quantity("band", "Band", table["band"].to_numpy(dtype=float), "category", "Band 1 is the lowest.")
+        )
+    if "change" in table:
+        change = table["change"].to_numpy() + factors.multiplicative
+        about = f"New {'over' if factors.multiplicative else 'less'} current, at the same overall level."
+        quantities.append(Quantity("change", "Change from current", change, scale, about))
+    return quantities

@@ -1,0 +1,50 @@
+"""The Python script and the shell command that reproduce an analysis."""
+
+import shlex
+from dataclasses import fields
+from typing import Any
+
+from bym2core.settings import flag_of
+from bym2core.workflow.preparation import Preparation
+
+
+def _files(preparation: Preparation) -> dict[str, list[str]]:
+    files: dict[str, list[str]] = {}
+    for role, source in preparation.inputs.by_role():
+        files.setdefault(role, []).append(source.name)
+    return files
+
+
+def python_script(preparation: Preparation) -> str:
+    files = {role: names[0] if len(names) == 1 else names for role, names in _files(preparation).items()}
+    arguments = "".join(
+        f"    {name}={list(value) if isinstance(value, tuple) else value!r},\n"
+        for name, value in (files | preparation.pinned_settings().changed()).items()
+    )
+    return f'import bym2core as bc\n\nstudy = bc.run(\n{arguments})\nprint(study.parameters)\nstudy.write("results")\n'
+
+
+def shell_command(preparation: Preparation) -> str:
+    settings = preparation.pinned_settings()
+    changed = settings.changed()
+    parts = [_argument(f"--{role}", name) for role, names in _files(preparation).items() for name in names]
+    for group in settings.groups().values():
+        for setting in fields(group):
+            if setting.name in changed:
+                parts += _arguments(flag_of(setting), setting.metadata["kind"], changed[setting.name])
+    return " \\\n  ".join(["bym2 fit", *parts, "--out results"]) + "\n"
+
+
+def _argument(flag: str, value: object) -> str:
+    return f"{flag}{'=' if str(value).startswith('-') else ' '}{shlex.quote(str(value))}"
+
+
+def _arguments(flag: str, kind: str, value: Any) -> list[str]:
+    if kind == "switch":
+        return [flag if value else flag.replace("--", "--no-", 1)]
+    if kind == "links":
+        # Ids are trimmed on reading, and the space keeps one that starts with a hyphen from being taken for a flag.
+        return [" ".join([flag, *(shlex.quote(" " * name.startswith("-") + name) for name in link)]) for link in value]
+    if kind == "named":
+        return [_argument(flag, f"{name}={entry}") for name, entry in value.items()]
+    return [_argument(flag, entry) for entry in (value if kind == "columns" else [value])]

@@ -1,0 +1,197 @@
+"""Every file that a user can take away."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from bym2core.io.exports import csv_bytes, workbook_bytes, write_atomically
+from bym2core.io.graph_files import graph_text
+from bym2core.messages import Caution, InputError, listing, quoted, require_choice
+from bym2core.settings import EXPORT_NAMES
+from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.preparation import Preparation
+from bym2core.workflow.record import graph_record, json_bytes, run_record
+
+
+@dataclass(frozen=True)
+class Export:
+    title: str
+    file_name: str
+    mime: str
+    build: Callable[[Pipeline], bytes]
+    needs_boundaries: bool = True
+
+
+def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
+    """By file stem. Diagnostics and validation are included once they have been run."""
+    smoothing, factors = pipeline.fit(), pipeline.factors()
+    diagnostics, validation, severity = (
+        pipeline.finished("diagnostics"),
+        pipeline.finished("validation"),
+        smoothing.severity,
+    )
+    tables = {
+        "factors": factors.table,
+        "bands": factors.bands,
+        "parameters": smoothing.estimate.parameters,
+        "areas": smoothing.estimate.areas,
+        "base_glm": smoothing.estimate.relativities,
+        "severity_parameters": severity.estimate.parameters if severity else None,
+        "severity_areas": severity.estimate.areas if severity else None,
+        "diagnostics": diagnostics.areas if diagnostics else None,
+        "sensitivity": pipeline.finished("sensitivity"),
+        "validation": validation.table if validation else None,
+        "lift": validation.lift if validation else None,
+    }
+    return {name: table for name, table in tables.items() if table is not None}
+
+
+def workbook(pipeline: Pipeline) -> bytes:
+    record, sheets = run_record(pipeline), result_tables(pipeline)
+    if pipeline.inputs.areas and (names := pipeline.names()):
+        sheets["factors"] = pd.concat(
+            [pd.Series(names, sheets["factors"].index, name="name"), sheets["factors"]], axis=1
+        )
+    method = [
+        *(("Factors", note) for note in pipeline.factors().notes),
+        ("Converged", "yes" if record["converged"] else "NO: see the data notes"),
+        ("Reading of phi", record["phi_reading"]),
+        ("Inference", "Expectation propagation, integrated numerically over the hyperparameters."),
+        *((f"Prior: {name}", text) for name, text in record["priors"].items()),
+        *(
+            (f"Setting: {name}", str(value))
+            for name, value in pipeline.pinned_settings().values().items()
+            if value not in (None, (), {})
+        ),
+        *((f"Input: {item['name']}", f"SHA-256 {item['sha256']}") for item in record["inputs"]),
+        *((f"Version: {name}", version) for name, version in record["versions"].items()),
+    ]
+    notes = [("Caution" if isinstance(note, Caution) else "Note", str(note)) for note in pipeline.notes()]
+    titled = {name.replace("_", " ").capitalize().replace("glm", "GLM"): table for name, table in sheets.items()}
+    titled |= {
+        "Method": pd.DataFrame(method, columns=["item", "value"]),
+        "Data notes": pd.DataFrame(notes, columns=["kind", "note"]),
+    }
+    return workbook_bytes(titled)
+
+
+def _spatial(kind: str, pipeline: Pipeline) -> bytes:
+    from bym2core.io.spatial_exports import spatial_bytes
+
+    table, areas = pipeline.factors().table, pipeline.fit().estimate.areas
+    table = table.join(areas.drop(columns=table.columns, errors="ignore"))
+    return spatial_bytes(
+        pipeline.boundaries().areas, table.assign(name=names) if (names := pipeline.names()) else table, kind
+    )
+
+
+def _map_page(pipeline: Pipeline) -> bytes:
+    from bym2core.viz.maps import page
+    from bym2core.workflow.views import whole_map
+
+    return page(whole_map(pipeline)).encode()
+
+
+def map_picture(kind: str, pipeline: Pipeline, key: str = "factor") -> bytes:
+    """`kind` is png or svg, and `key` names one of `views.quantities`."""
+    from bym2core.viz.figures import render
+    from bym2core.viz.static_map import static_map
+    from bym2core.workflow.views import quantities
+
+    by_key = {quantity.key: quantity for quantity in quantities(pipeline)}
+    require_choice("quantity", key, by_key)
+    no_data = pipeline.fit().estimate.areas["observed"].isna().to_numpy()
+    figure = static_map(pipeline.outline(), by_key[key], no_data=no_data, among=tuple(by_key.values()))
+    return render(figure, "svg" if kind == "svg" else "png")
+
+
+def _report(pipeline: Pipeline) -> bytes:
+    from bym2core.workflow.report import report_html
+
+    return report_html(pipeline).encode()
+
+
+def _study(pipeline: Pipeline) -> bytes:
+    from bym2core.workflow.study_file import study_bytes
+
+    return study_bytes(pipeline)
+
+
+EXPORTS = {
+    "xlsx": Export(
+        "Excel workbook",
+        "factors.xlsx",
+        "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+        workbook,
+        False,
+    ),
+    "gpkg": Export("GeoPackage", "factors.gpkg", "application/geopackage+sqlite3", partial(_spatial, "gpkg")),
+    "geojson": Export("GeoJSON", "factors.geojson", "application/geo+json", partial(_spatial, "geojson")),
+    "shp": Export("Shapefile", "factors_shapefile.zip", "application/zip", partial(_spatial, "shp")),
+    "map": Export("Interactive map", "map.html", "text/html", _map_page),
+    "png": Export("Map as PNG", "map.png", "image/png", partial(map_picture, "png")),
+    "svg": Export("Map as SVG", "map.svg", "image/svg+xml", partial(map_picture, "svg")),
+    "report": Export("Report", "report.html", "text/html", _report, False),
+    "study": Export("Study", "study.bym2", "application/zip", _study, False),
+}
+_OPTIONAL_TABLES = (
+    "bands",
+    "base_glm",
+    "severity_parameters",
+    "severity_areas",
+    "diagnostics",
+    "sensitivity",
+    "validation",
+    "lift",
+)
+
+
+def check_exports(pipeline: Pipeline, exports: Iterable[str]) -> None:
+    for name in exports:
+        require_choice("export", name, EXPORT_NAMES)
+        if EXPORTS[name].needs_boundaries and not pipeline.inputs.areas:
+            raise InputError(f"The export {quoted(name)} needs the boundaries (--areas).")
+
+
+def graph_files(preparation: Preparation) -> dict[str, bytes]:
+    graph = preparation.graph()
+    files = {f"neighbours.{kind}": graph_text(graph, kind).encode() for kind in ("csv", "graph", "gal")}
+    return files | {"graph.json": json_bytes(graph_record(preparation))}
+
+
+def result_files(pipeline: Pipeline, exports: Iterable[str] = ()) -> dict[str, bytes]:
+    check_exports(pipeline, exports)
+    # The report comes first: it runs the diagnostics, which the other files then include.
+    files = {
+        EXPORTS[name].file_name: EXPORTS[name].build(pipeline)
+        for name in sorted(exports, key=lambda name: name != "report")
+    }
+    files |= {f"{name}.csv": csv_bytes(table) for name, table in result_tables(pipeline).items()}
+    return files | graph_files(pipeline) | {"run.json": json_bytes(run_record(pipeline))}
+
+
+def write_files(folder: str | os.PathLike[str], files: dict[str, bytes], inputs: Iterable[Path] = ()) -> list[str]:
+    """Returns a caution if the folder still holds results of an earlier run."""
+    folder, kept = Path(folder), {path.resolve() for path in inputs}
+    for name, content in files.items():
+        if (folder / name).resolve() in kept and (folder / name).read_bytes() != content:
+            raise InputError(
+                f"Writing to {quoted(folder)} would replace the input {quoted(name)}. Choose another folder."
+            )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"The folder {quoted(folder)} cannot be made ({error.strerror}). Choose another.") from None
+    for name, content in files.items():
+        write_atomically(folder / name, content)
+    ours = [*(f"{name}.csv" for name in _OPTIONAL_TABLES), *(export.file_name for export in EXPORTS.values())]
+    older = [
+        name
+        for name in ours
+        if name not in files and (folder / name).exists() and (folder / name).resolve() not in kept
+    ]
+    return [Caution(f"{listing(older)} in {quoted(folder)} come from an earlier run, not this one.")] if older else []
