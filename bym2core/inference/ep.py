@@ -12,7 +12,9 @@ from bym2core.inference.tilted import Marginals, Tilted, tilted_moments
 from bym2core.model.observations import Observations
 from bym2core.model.problem import Problem
 
-MAX_SWEEPS = 80
+MAX_SWEEPS = 150
+_WORST_VARIANCE_ERROR = 0.01
+_WIDE_COEFFICIENT, _CAUTIOUS_STEP = 25.0, 0.2
 _LARGEST_MOVE = 3.0  # On the predictor's scale, in one update.
 
 
@@ -22,6 +24,26 @@ class Sites:
 
     precision: np.ndarray
     linear: np.ndarray
+
+    def towards(self, target: "Sites", share: np.ndarray | float) -> "Sites":
+        return Sites(
+            self.precision + share * (target.precision - self.precision),
+            self.linear + share * (target.linear - self.linear),
+        )
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    marginals: Marginals
+    tilted: Tilted
+    target: Sites
+    pull: np.ndarray
+    """The change in each site's slope."""
+    response: Latent
+    move: np.ndarray
+    """The response, in each row's predictor."""
+    mean_error: float
+    variance_error: float
 
 
 @dataclass(frozen=True)
@@ -88,59 +110,72 @@ class Propagator:
         )
 
     def _iterate(self, theta: np.ndarray, sites: Sites, slack: float) -> State:
-        rows, tolerance = self.rows, slack * self._tolerance
+        tolerance = slack * self._tolerance
         conditional, mean = self._condition(theta, sites)
         variance, step, last_error = conditional.row_variance(), 1.0, np.inf
         for _ in range(MAX_SWEEPS):
-            if not (variance > 0).all():
-                raise NumericalError("A marginal variance is not positive.")
-            eta = self.predictors(mean)[:, 0]
-            slope = sites.linear - sites.precision * eta
-            marginals = Marginals(
-                self.problem.family, rows.y, rows.size, eta + rows.offset, variance, slope, sites.precision
-            )
-            tilted = tilted_moments(marginals)
-            # A log-concave likelihood has a positive site precision, rounding apart.
-            precision = np.maximum(1 / tilted.variance - marginals.cavity_precision, 1e-12 / variance)
-            pull = tilted.shift / tilted.variance
-            target = Sites(precision, slope + pull + precision * eta)
-            # The sites pull together, so the error in the mean is measured by the whole system's response.
-            response = conditional.solve(*conditional.precision.linear_terms(pull[:, None]), centred=True)
-            move = self.predictors(response)[:, 0]
-            mean_error = abs(float(pull @ move))
-            change = np.bincount(rows.node, (precision - sites.precision) * variance)
-            variance_error = max(float(change @ change), np.abs(change).max() ** 2 * self._tolerance / 1e-4)
-            error = max(mean_error, variance_error)
-            if not np.isfinite(error):
-                raise NumericalError("The sites are not finite.")
-            evidence = conditional.log_evidence(mean) + float(tilted.log_normaliser.sum()) + self._log_constant
-            converged = error <= tolerance
+            sweep = self._sweep(conditional, mean, variance, sites)
+            error, caution = max(sweep.mean_error, sweep.variance_error), self._caution(conditional)
+            evidence = conditional.log_evidence(mean) + float(sweep.tilted.log_normaliser.sum()) + self._log_constant
+            converged, corrected = error <= tolerance, _moved(mean, sweep.response)
             state = State(
                 theta,
                 conditional,
-                _moved(mean, response) if converged else mean,
-                marginals,
-                tilted,
+                corrected if converged else mean,
+                sweep.marginals,
+                sweep.tilted,
                 evidence,
-                target,
+                sites.towards(sweep.target, caution),
                 converged,
             )
             if converged:
                 break
-            step = max(step / 2, 0.05) if error > 0.9 * last_error else min(1.0, 1.25 * step)
+            step = max(step / 2, 0.1) if error > last_error else min(1.0, 1.25 * step)
             last_error = error
-            if variance_error <= tolerance and step == 1.0 and (move * move < 0.25).all():
+            if sweep.variance_error <= tolerance and step == 1.0 and np.abs(sweep.move).max() < 0.5:
                 # Only the means are off, and moving them needs no new factorisation.
-                sites, mean = Sites(sites.precision, sites.linear + pull), _moved(mean, response)
+                sites, mean = Sites(sites.precision, sites.linear + sweep.pull), corrected
                 continue
-            share = min(step, _LARGEST_MOVE / (np.abs(move) / np.maximum(1.0, np.sqrt(variance))).max())
-            sites = Sites(
-                sites.precision + share * (target.precision - sites.precision),
-                sites.linear + share * (target.linear - sites.linear),
-            )
+            reach = (np.abs(sweep.move) / np.maximum(1.0, np.sqrt(variance))).max()
+            sites = sites.towards(sweep.target, caution * min(step, _LARGEST_MOVE / reach))
             conditional, mean = self._condition(theta, sites)
             variance = conditional.row_variance()
         return state
+
+    def _sweep(self, conditional: Conditional, mean: Latent, variance: np.ndarray, sites: Sites) -> _Sweep:
+        rows = self.rows
+        if not (variance > 0).all():
+            raise NumericalError("A marginal variance is not positive.")
+        eta = self.predictors(mean)[:, 0]
+        slope = sites.linear - sites.precision * eta
+        marginals = Marginals(
+            self.problem.family, rows.y, rows.size, eta + rows.offset, variance, slope, sites.precision
+        )
+        tilted = tilted_moments(marginals)
+        # A log-concave likelihood has a positive site precision, rounding apart.
+        precision = np.maximum(1 / tilted.variance - marginals.cavity_precision, 1e-12 / variance)
+        pull = tilted.shift / tilted.variance
+        # The sites pull together, so the error in the mean is measured by the whole system's response.
+        response = conditional.solve(*conditional.precision.linear_terms(pull[:, None]), centred=True)
+        move = self.predictors(response)[:, 0]
+        change = np.bincount(rows.node, (precision - sites.precision) * variance)
+        worst = (np.abs(change).max() / _WORST_VARIANCE_ERROR) ** 2 * self._tolerance
+        errors = abs(float(pull @ move)), max(float(change @ change), worst)
+        if not np.isfinite(errors).all():
+            raise NumericalError("The sites are not finite.")
+        return _Sweep(
+            marginals, tilted, Sites(precision, slope + pull + precision * eta), pull, response, move, *errors
+        )
+
+    def _caution(self, conditional: Conditional) -> np.ndarray | float:
+        """The share of its update that each site takes.
+
+        The rows of a category without events all press on one wide coefficient, and overshoot if each goes all the way.
+        """
+        spread = np.diag(conditional.coefficient_covariance)
+        if spread.max(initial=0) < _WIDE_COEFFICIENT:
+            return 1.0
+        return np.where(self.rows.design.power(2) @ spread > _WIDE_COEFFICIENT, _CAUTIOUS_STEP, 1.0)
 
 
 def _moved(mean: Latent, by: Latent) -> Latent:

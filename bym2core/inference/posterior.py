@@ -1,6 +1,6 @@
 """The engine's entry point, and the joint posterior that it returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +17,7 @@ from bym2core.inference.rows import AreaPrecision
 from bym2core.inference.runtime import single_threaded_blas
 from bym2core.inference.solvers import NumericalError
 from bym2core.inference.surface import Surface
-from bym2core.messages import InputError, Progress, no_progress, part_of
+from bym2core.messages import Caution, InputError, Progress, no_progress, part_of
 from bym2core.model.problem import Problem
 
 
@@ -95,4 +95,22 @@ def _infer(problem: Problem, progress: Progress) -> Posterior:
         integration = Integration(
             Surface((), (), np.ones(()), peak.log_evidence), [describe(peak)], np.ones(1), 1, doubts
         )
+    space = _with_range_cautions(space, integration.surface)
     return Posterior(problem, field, space, integration, profile, peak.conditional.precision)
+
+
+def _with_range_cautions(space: Space, surface: Surface) -> Space:
+    """Says so where the data, and not a cut prior, press a standard deviation against the end of its range."""
+    priors = []
+    for prior, theta in zip(space.priors, surface.mesh(), strict=True):
+        hyper, notes = prior.hyperparameter, prior.notes
+        for end in prior.bounds:
+            if not hyper.is_share and not notes and surface.mass[np.abs(theta - end) < 0.5].sum() > 0.02:
+                notes += (
+                    Caution(
+                        f"{hyper.name} lies against the end of the range fitted, {hyper.natural(end):.3g}, so its own "
+                        "figures are only a bound. Look for duplicated rows, or a covariate that repeats the response."
+                    ),
+                )
+        priors.append(replace(prior, notes=notes))
+    return replace(space, priors=tuple(priors))
