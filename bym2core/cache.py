@@ -1,5 +1,7 @@
 """A small cache that threads can share."""
 
+from __future__ import annotations
+
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
@@ -20,12 +22,23 @@ class BoundedCache(Generic[Value]):
         with self._lock:
             building, slot = self._slots.setdefault(key, (threading.Lock(), []))
             self._slots.move_to_end(key)
-            while len(self._slots) > self._size:
-                self._slots.popitem(last=False)
         with building:
-            if not slot:
-                slot.append(build())
+            try:
+                if not slot:
+                    slot.append(build())
+            finally:
+                self._settle(key, building, slot)
             return slot[0]
+
+    def _settle(self, key: Hashable, building: threading.Lock, slot: list[Value]) -> None:
+        """Only a finished value makes room for itself, so failed or cancelled work pushes nothing out."""
+        with self._lock:
+            if slot:
+                self._slots.setdefault(key, (building, slot))
+            elif key in self._slots and self._slots[key][1] is slot:
+                del self._slots[key]
+            for old in [name for name, (_, held) in self._slots.items() if held][: -self._size]:
+                del self._slots[old]
 
     def clear(self) -> None:
         with self._lock:

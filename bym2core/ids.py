@@ -38,6 +38,12 @@ def _folded(text: str) -> str:
     return " ".join(visible.casefold().split())
 
 
+def column_named(name: str, columns: Iterable[str]) -> str:
+    """The one column that differs from `name` in case or spacing at most. Failing that, `name` itself."""
+    alike = [column for column in columns if _folded(column) == _folded(name)]
+    return alike[0] if len(alike) == 1 else name
+
+
 def _as_number(text: str) -> str:
     text = _folded(text)
     whole = _WHOLE_NUMBER.fullmatch(text)

@@ -46,7 +46,8 @@ def parameter_table(posterior: Posterior) -> pd.DataFrame:
 
 
 def area_table(posterior: Posterior, threshold: float) -> pd.DataFrame:
-    problem, columns = posterior.problem, {}
+    problem = posterior.problem
+    columns: dict[str, np.ndarray] = {}
     for name in ("total", "structured", "unstructured", "fitted"):
         mixture = posterior.mixture(name)
         summary = mixture.summary(PROBABILITIES)

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from bym2core.messages import Caution, InputError, listing, quoted
+from bym2core.messages import Caution, InputError, listing, quoted, rows_named
 from bym2core.model.assembly import Dataset
 from bym2core.model.design import Term, read_term
 from bym2core.model.observations import combined_labels
-from bym2core.model.responses import numeric_column, read_responses
+from bym2core.model.responses import Responses, missing_note, numeric_column, read_responses, refuse_rows
 from bym2core.settings import ModelSettings
 
 _BINS = 10
@@ -21,6 +21,8 @@ _MISSING = "(missing)"
 class FirstStage:
     expected: np.ndarray
     """For each row. Rows without a response get one too, so that held-out rows can be predicted."""
+    exposure: np.ndarray
+    """For each row, in the user's units; the expected counts themselves where the user gave nothing else."""
     usable: np.ndarray
     relativities: pd.DataFrame | None
     notes: tuple[str, ...]
@@ -39,18 +41,13 @@ def first_stage(data: Dataset, settings: ModelSettings) -> FirstStage:
         raise InputError("Expected counts come from one source. Give an expected column, rating factors or strata.")
     if settings.family != "poisson":
         raise InputError("Expected counts, rating factors and strata need the Poisson family. Use covariates instead.")
-    frame, ids = data.frame, data.graph.ids
     if settings.expected:
-        if settings.offset:
-            raise InputError("Give either expected counts or an offset, not both.")
-        given = read_responses(frame, data.area, ids, replace(settings, exposure=settings.expected))
-        ratio = given.y[given.usable].sum() / given.size[given.usable].sum()
-        notes = [*given.notes, f"Observed over expected is {ratio:.4g} in all; the intercept takes up any difference."]
-        return FirstStage(given.size, given.usable, None, tuple(notes))
+        return _as_given(data, settings)
+    frame = data.frame
     names = settings.rating_factors or settings.strata
     if taken := [name for name in names if name in (settings.response, settings.cost)]:
         raise InputError(f"{listing(taken)} is an outcome, so it cannot also explain the response. Remove it.")
-    counts = read_responses(frame, data.area, ids, settings)
+    counts = complete_counts(data, settings)
     y, size = np.where(counts.usable, counts.y, 0), np.where(counts.usable, counts.size, 0)
     terms = [rating_term(frame, name, bool(settings.strata) or name in settings.categorical, size) for name in names]
     notes = list(counts.notes)
@@ -64,12 +61,45 @@ def first_stage(data: Dataset, settings: ModelSettings) -> FirstStage:
         notes.append(
             f"Expected counts come from indirect standardisation over {len(rate):,} strata of {listing(names)}."
         )
-        return FirstStage(counts.size * rate[cell], counts.usable, None, tuple(notes))
+        return FirstStage(counts.size * rate[cell], counts.size, counts.usable, None, tuple(notes))
     example = np.empty(len(events), dtype=int)
     example[cell] = np.arange(len(cell))
     rate, relativities = _base_glm([replace(term, code=term.code[example]) for term in terms], events, exposure)
     notes.append(f"Expected counts come from a Poisson GLM on {listing(names, 20)}, with numeric factors binned.")
-    return FirstStage(counts.size * rate[cell], counts.usable, relativities, tuple(notes))
+    empty = relativities[(relativities["events"] == 0) & (relativities["exposure"] > 0)]
+    if len(empty):
+        levels = [f"{name}[{level}]" for name, level in zip(empty["rating_factor"], empty["level"], strict=True)]
+        notes.append(Caution(f"No events in {listing(levels)}, so next to none are expected. Merge such levels."))
+    return FirstStage(counts.size * rate[cell], counts.size, counts.usable, relativities, tuple(notes))
+
+
+def complete_counts(data: Dataset, settings: ModelSettings) -> Responses:
+    """The counts against the exposure, or the user's expected counts. Rows that lack a covariate are not usable."""
+    exposure = settings.expected or settings.exposure
+    counts = read_responses(data.frame, data.area, data.graph.ids, replace(settings, exposure=exposure))
+    usable, notes = counts.usable, list(counts.notes)
+    for name in settings.covariates:
+        missing = usable & (read_term(data.frame, name, name in settings.categorical).code < 0)
+        if missing.any():
+            notes.append(missing_note(data.frame, name, missing))
+            usable = usable & ~missing
+    if not counts.y[usable].any():
+        raise InputError(f"Column {quoted(settings.response)} is zero in every complete row. Fill in the covariates.")
+    return replace(counts, usable=usable, notes=notes)
+
+
+def _as_given(data: Dataset, settings: ModelSettings) -> FirstStage:
+    if settings.offset:
+        raise InputError("Give either expected counts or an offset, not both.")
+    given = complete_counts(data, settings)
+    ratio = given.y[given.usable].sum() / given.size[given.usable].sum()
+    notes = [*given.notes, f"Observed over expected is {ratio:.4g} in all; the intercept takes up any difference."]
+    exposure = numeric_column(data.frame, settings.exposure) if settings.exposure else given.size
+    refuse_rows(data.frame, settings.exposure, exposure < 0, "is negative", "Correct or remove these rows.")
+    if (unknown := given.usable & np.isnan(exposure)).any():
+        where = rows_named(data.frame.index[unknown])
+        notes.append(Caution(f"{quoted(settings.exposure)} is empty in {where}. They are fitted, with no exposure."))
+    return FirstStage(given.size, np.nan_to_num(exposure), given.usable, None, tuple(notes))
 
 
 def rating_term(frame: pd.DataFrame, name: str, categorical: bool, weight: np.ndarray) -> Term:

@@ -7,12 +7,13 @@ import pandas as pd
 
 from bym2core.analysis.bands import assign_bands, band_factors, band_table, variation_kept
 from bym2core.analysis.expected import has_two_stages
-from bym2core.analysis.relativities import Relativities, area_covariates, product, relativities
+from bym2core.analysis.relativities import area_design, area_level_covariates, product, relativities
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.messages import Caution, InputError, counted, listing, quoted
 from bym2core.settings import FactorSettings
 
 _SCALES = {"poisson": "multiplier", "binomial": "odds multiplier", "gaussian": "additive difference"}
+_WEIGHTS = {"poisson": "exposure", "binomial": "trials", "gaussian": "the rows' precision"}
 
 
 @dataclass(frozen=True)
@@ -39,51 +40,60 @@ def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
         raise InputError(f"Factors of {target} need a cost column in the model.")
     areas, weight = smoothing.estimate.areas, balance_weights(smoothing, settings)
     multiplicative, reference = smoothing.problem.family.counts, weight / weight.sum()
-    basis = (
-        "claim counts"
-        if target == "severity"
-        else "expected counts"
-        if has_two_stages(smoothing.settings)
-        else "exposure"
-    )
-    against = f"balanced so that the mean, weighted by {basis}, is {int(multiplicative)}"
-    if settings.base is not None:
-        (base,) = smoothing.data.graph._positions([settings.base])
-        reference, against = (
-            (np.arange(len(areas)) == base).astype(float),
-            f"relative to area {quoted(areas.index[base])}",
+    base = None if settings.base is None else smoothing.data.graph._positions([settings.base])[0]
+    if base is not None:
+        reference = (np.arange(len(areas)) == base).astype(float)
+    # All the rows decide what is the same throughout an area; those with claims might agree by chance.
+    folded = area_level_covariates(smoothing.posterior) if settings.with_covariates else []
+    parts = {
+        name: relativities(
+            fit.posterior, reference, multiplicative, area_design(fit.posterior, folded) if folded else None
         )
-    parts: dict[str, Relativities] = {}
-    folded: list[str] = []
-    for name, fit in (("frequency", smoothing), ("severity", smoothing.severity)):
-        if fit and target in (name, "pure-premium"):
-            covariates, folded = area_covariates(fit.posterior) if settings.with_covariates else (None, [])
-            parts[name] = relativities(fit.posterior, reference, multiplicative, covariates)
+        for name, fit in (("frequency", smoothing), ("severity", smoothing.severity))
+        if fit and target in (name, "pure-premium")
+    }
     found = product(parts["frequency"], parts["severity"], reference) if len(parts) == 2 else parts[target]
     lower, upper = found.spread.summary([(1 - settings.level) / 2, (1 + settings.level) / 2])[2:]
-    if settings.base is not None:
+    if base is not None:
         lower[base] = upper[base] = 0.0
     table = pd.DataFrame({"factor": found.centre}, index=areas.index)
     table["lower"], table["upper"] = np.exp([lower, upper]) if multiplicative else (lower, upper)
     table["log_factor"] = np.log(found.centre) if multiplicative else np.nan
     table["exposure"] = areas["exposure"]
-    if basis != "exposure":
-        table["expected" if target != "severity" else "claims"] = weight
+    if target == "severity" or has_two_stages(smoothing.settings):
+        table["claims" if target == "severity" else "expected"] = weight
     table["no_data"] = weight == 0
     if len(parts) == 2:
         table = table.assign(**{f"{name}_factor": part.centre for name, part in parts.items()})
     scale = _SCALES[smoothing.settings.family]
     if scale != "multiplier":
         table["scale"] = scale
+    notes = _definition(smoothing, settings.level, target, None if base is None else areas.index[base], folded)
+    return Factors(table, None, scale, None, tuple(notes))
+
+
+def _definition(smoothing: Smoothing, level: float, target: str, base: str | None, folded: list[str]) -> list[str]:
+    model, scale = smoothing.settings, _SCALES[smoothing.settings.family]
     subject = f"{target.replace('-', ' ')} {scale}" if smoothing.severity else scale
+    basis = "expected counts" if has_two_stages(model) else _WEIGHTS[model.family]
+    basis = "claim counts" if target == "severity" else basis
+    balanced = f"balanced so that the mean, weighted by {basis}, is {int(smoothing.problem.family.counts)}"
+    against = balanced if base is None else f"relative to area {quoted(base)}"
     notes = [
-        f"Each factor is the posterior mean of the area's {subject}, {against}, with a {100 * settings.level:g}% credible interval."
+        f"Each factor is the posterior mean of the area's {subject}, {against}, "
+        f"with a {100 * level:g}% credible interval."
     ]
+    if target == "pure-premium" and base is None:
+        notes.append("The product of the frequency and severity factors is scaled so that it balances too.")
     if folded:
         notes.append(f"The factors include the effect of {listing(folded)}. Areas without rows take the average.")
-    if smoothing.settings.expected and not smoothing.settings.exposure:
+    if model.expected and not model.exposure:
         notes.append("No exposure was named, so the exposure column holds expected counts.")
-    return Factors(table, None, scale, None, tuple(notes))
+    if smoothing.problem.noiseless:
+        notes.append(
+            "With one plain value per area, these hold the noise too. The structured part is the smoothed map."
+        )
+    return notes
 
 
 def balance_weights(smoothing: Smoothing, settings: FactorSettings) -> np.ndarray:
@@ -137,8 +147,7 @@ def _capped(factors: Factors, weight: np.ndarray, settings: FactorSettings) -> F
     if factors.multiplicative:
         table["log_factor"] = np.log(table["factor"])
     table["uncapped"] = factor
-    note = f"{counted(int((table['factor'] <= floor).sum()), 'area')} at the floor and {(table['factor'] >= cap).sum():,} at the cap."
-    note += (
-        " The rest are moved together to keep the balance." * (settings.base is None) + " Intervals are clipped alike."
-    )
+    at_floor, at_cap = int((table["factor"] <= floor).sum()), int((table["factor"] >= cap).sum())
+    rest = " The rest are moved together to keep the balance." if settings.base is None else ""
+    note = f"{counted(at_floor, 'area')} at the floor and {at_cap:,} at the cap.{rest} Intervals are clipped alike."
     return replace(factors, table=table, notes=(*factors.notes, note))

@@ -29,17 +29,22 @@ def apply_factors(
     if taken := [name for name in ("territory_factor", "unknown_area") if name in policies.columns]:
         raise InputError(f"The policies already have a column {listing(taken)}. Rename or drop it first.")
     code, given = distinct_ids(policies[area])
-    position = match_ids(given, known).position
-    values = np.append(factors[column].to_numpy(dtype=float), np.nan if default is None else default)
-    unknown = position[code] < 0
-    if unknown.any():
-        message = f"{counted(int(unknown.sum()), 'policy', 'policies')} in areas with no factor: {listing(given[position < 0])}."
+    if not pd.api.types.is_numeric_dtype(factors[column]):
+        raise InputError(f"Column {quoted(column)} of the factors must hold numbers.")
+    by_id = np.append(factors[column].to_numpy(dtype=float, na_value=np.nan), np.nan)[match_ids(given, known).position]
+    lacking = np.isnan(by_id)
+    if lacking.any():
+        count = counted(int(lacking[code].sum()), "policy", "policies")
+        message = f"{count} in areas with no factor: {listing(given[lacking])}."
         warnings.warn(message, FitWarning, stacklevel=2)
-    return policies.assign(territory_factor=values[position[code]], unknown_area=unknown)
+    by_id[lacking] = np.nan if default is None else default
+    return policies.assign(territory_factor=by_id[code], unknown_area=lacking[code])
 
 
 def against_current(factors: Factors, current: pd.Series, weight: np.ndarray) -> Factors:
     """Adds `current` and `change`. The current table is brought to the new one's level, so only its shape counts."""
+    if not isinstance(current, pd.Series) or not pd.api.types.is_numeric_dtype(current) or np.isinf(current).any():
+        raise InputError("The current factors must be one column of finite numbers, indexed by area id.")
     table, notes = factors.table, list(factors.notes)
     code, given = distinct_ids(current.index)
     position = match_ids(given, table.index).position[code]
@@ -49,11 +54,9 @@ def against_current(factors: Factors, current: pd.Series, weight: np.ndarray) ->
             f"The current factors list {listing(current.index[matched][repeated])} twice. Keep one row each."
         )
     if factors.multiplicative and (current <= 0).any():
-        raise InputError(
-            f"Current factors must be positive; {quoted(current.name)} is not for {listing(current.index[current <= 0])}."
-        )
+        raise InputError(f"Current factors must be positive, but are not for {listing(current.index[current <= 0])}.")
     old = np.full(len(table), np.nan)
-    old[position[matched]] = current.to_numpy()[matched]
+    old[position[matched]] = current.to_numpy(dtype=float, na_value=np.nan)[matched]
     known = ~np.isnan(old)
     if not weight[known].any():
         raise InputError(f"The current factors match no area with data. Their ids look like {listing(given, 3)}.")
@@ -63,6 +66,8 @@ def against_current(factors: Factors, current: pd.Series, weight: np.ndarray) ->
     notes.append(
         f"Changes leave out the overall level: the current factors average {old_level:.4g}, the new {new_level:.4g}."
     )
+    if "band_factor" in table:
+        notes.append("The change is to each area's band factor.")
     if not known.all():
         notes.append(
             Caution(f"No current factor for {counted(int((~known).sum()), 'area')}: {listing(table.index[~known])}.")

@@ -19,18 +19,23 @@ class Relativities:
     """Of the effect against the reference, on the predictor's scale."""
 
 
-def area_covariates(posterior: Posterior) -> tuple[np.ndarray, list[str]]:
-    """The design's columns for the covariates that are the same throughout each area, and their names."""
-    problem, rows = posterior.problem, posterior.problem.rows
-    values = posterior.profile.covariates
-    squares = np.asarray(rows.design.power(2).sum(axis=0))
-    counts = np.bincount(rows.node, minlength=len(values))
-    varies = squares - counts @ values**2 > 1e-9 * squares
-    source = np.array(problem.design.source)
+def area_level_covariates(posterior: Posterior) -> list[str]:
+    """The covariates that are the same throughout each area."""
+    rows = posterior.problem.rows
+    example = np.empty(rows.node.max() + 1, dtype=int)
+    example[rows.node] = np.arange(len(rows))
+    varies = abs(rows.design - rows.design[example[rows.node]]).sum(axis=0) > 0
+    source = np.array(posterior.problem.design.source)
     names = [str(name) for name in dict.fromkeys(source) if name and not varies[source == name].any()]
     if not names:
         raise InputError("No covariate is constant within areas, so there is none to fold into the factors.")
-    return (values * np.isin(source, names))[problem.structure.node_of_area], names
+    return names
+
+
+def area_design(posterior: Posterior, names: list[str]) -> np.ndarray:
+    """Each area's row of the design, with zeros for all but these covariates."""
+    problem = posterior.problem
+    return (posterior.profile.covariates * np.isin(problem.design.source, names))[problem.structure.node_of_area]
 
 
 def relativities(

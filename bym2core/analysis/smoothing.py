@@ -15,7 +15,7 @@ from bym2core.inference.posterior import Posterior, infer
 from bym2core.messages import InputError, Progress, listing, no_progress, part_of
 from bym2core.model.assembly import Dataset, assemble
 from bym2core.model.problem import Problem
-from bym2core.model.responses import numeric_column
+from bym2core.model.responses import read_responses
 from bym2core.settings import ModelSettings
 
 PER = 100_000
@@ -31,7 +31,8 @@ class Smoothing:
         self._stored = stored
         self._estimate = stored[0] if stored else None
         self._posterior: Posterior | None = None
-        self._extra_notes: list[str] = []
+        self._source_notes: list[str] | None = None
+        """Set where the rows were made from another table: what there is to say of that table's rows."""
 
     def run(self, progress: Progress = no_progress) -> "Smoothing":
         if self._estimate is not None:
@@ -43,10 +44,14 @@ class Smoothing:
         self._posterior = infer(problem, part_of(progress, 0.02, 0.9 * share))
         progress(0.9 * share, "Summarising each area")
         estimate = summarise(self._posterior, self.settings.threshold)
-        first, notes = self.first_stage, (*self._extra_notes, *estimate.notes)
+        first, notes = self.first_stage, estimate.notes
+        source_notes = first.notes if first else self._source_notes
+        if source_notes is not None:
+            # The fit sees rows that we made, so what it says of them would mean nothing to the user.
+            data, settings = self._fitted_rows
+            of_our_rows = read_responses(data.frame, data.area, data.graph.ids, settings).notes
+            notes = (*source_notes, *(note for note in notes if note not in of_our_rows))
         if first:
-            # The first stage has spoken of the user's rows; the second sees only sums.
-            notes = (*first.notes, *(note for note in notes if " row" not in note or "Left out" in note))
             estimate = replace(
                 estimate, areas=self._with_exposure(estimate.areas, first), relativities=first.relativities
             )
@@ -75,14 +80,16 @@ class Smoothing:
 
     @cached_property
     def problem(self) -> Problem:
+        return assemble(*self._fitted_rows, self.extraconstr)
+
+    @cached_property
+    def _fitted_rows(self) -> tuple[Dataset, ModelSettings]:
         data, settings = self.data, self.settings
         if unused := [
             name for name in settings.categorical if name not in (*settings.covariates, *settings.rating_factors)
         ]:
             raise InputError(f"{listing(unused)} is marked categorical, but is not a covariate or a rating factor.")
-        if self.first_stage:
-            data, settings = second_stage(data, settings, self.first_stage)
-        return assemble(data, settings, self.extraconstr)
+        return second_stage(data, settings, self.first_stage) if self.first_stage else (data, settings)
 
     @cached_property
     def severity(self) -> "Smoothing | None":
@@ -90,7 +97,7 @@ class Smoothing:
             return None
         data, settings, notes = severity_model(self.data, self.settings)
         severity = Smoothing(data, settings, self.extraconstr, self._stored[1:])
-        severity._extra_notes = notes
+        severity._source_notes = notes
         return severity
 
     @property
@@ -109,12 +116,11 @@ class Smoothing:
 
     def _with_exposure(self, areas: pd.DataFrame, first: FirstStage) -> pd.DataFrame:
         """The spatial fit's exposure was the expected count; users want their own beside it."""
-        areas = areas.assign(expected=areas["exposure"])
-        if self.settings.exposure:
-            exposure = np.nan_to_num(numeric_column(self.data.frame, self.settings.exposure))
-            areas["exposure"] = self.data.sums(np.where(first.usable, exposure, 0))
+        areas = areas.assign(
+            expected=areas["exposure"], exposure=self.data.sums(np.where(first.usable, first.exposure, 0))
+        )
         if self.settings.strata:
-            overall = PER * areas["observed"].sum() / areas["exposure"].sum()
+            overall = PER * areas["expected"].sum() / areas["exposure"].sum()
             areas["crude_rate_per_100k"] = PER * areas["observed"] / areas["exposure"]
             for name, source in (("", "mean"), ("_q025", "q025"), ("_q975", "q975")):
                 areas[f"rate_per_100k{name}"] = overall * areas[f"fitted_{source}"]

@@ -8,18 +8,24 @@ from scipy import sparse, special
 
 from bym2core.analysis.bands import assign_bands, band_factors
 from bym2core.analysis.estimate import coefficient_means
-from bym2core.analysis.expected import first_stage, has_two_stages, one_stage, poisson_glm, second_stage
+from bym2core.analysis.expected import (
+    complete_counts,
+    first_stage,
+    has_two_stages,
+    one_stage,
+    poisson_glm,
+    second_stage,
+)
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.inference.posterior import Posterior, infer
 from bym2core.messages import Caution, InputError, Progress, no_progress
 from bym2core.model.assembly import Dataset, assemble
 from bym2core.model.design import build_design, read_term
 from bym2core.model.latent import MODELS
-from bym2core.model.responses import read_responses
 from bym2core.settings import FactorSettings, ModelSettings
 
 NO_TERRITORY, RAW, IID = "No territory", "Raw observed/expected", "Credibility (IID)"
-_POLICIES_PER_AREA = 20
+_ROWS_PER_AREA = 2  # From here on whole rows are held out, since thinning would flatter counts that cluster by row.
 _DEFAULT_BANDS = 8
 _LIFT_GROUPS = 10
 
@@ -31,6 +37,8 @@ class Validation:
     lift: pd.DataFrame
     verdict: str
     notes: tuple[str, ...]
+    folds: int = 5
+    seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -59,7 +67,7 @@ def cross_validate(
         raise InputError("Cross-validation compares models that 'extraconstr' does not fit. Leave it out.")
     data, y, size = _complete_rows(smoothing)
     random = np.random.default_rng(seed)
-    by_policy = len(y) >= _POLICIES_PER_AREA * len(np.unique(data.area)) and not settings.strata
+    by_policy = len(y) >= _ROWS_PER_AREA * len(np.unique(data.area)) and not settings.strata
     assigned = random.permutation(len(y)) % folds
     thinned = None if by_policy else random.multinomial(y.astype(int), np.full(folds, 1 / folds)).T + y % 1 / folds
     bands = replace(factors, bands=factors.bands or min(_DEFAULT_BANDS, len(data.graph)))
@@ -83,16 +91,20 @@ def cross_validate(
     deviance = {name: np.bincount(rows, _deviance(observed, values)) for name, values in predicted.items()}
     how = "holding out whole rows" if by_policy else "thinning each count"
     notes = [
-        f"{folds} folds, by {how}, with seed {seed}. Lower deviance is better. Standard errors treat rows as independent.",
+        f"{folds} folds, by {how}, with seed {seed}. Lower deviance is better.",
+        "Standard errors treat rows as independent. Compare methods by the gain, whose error is far smaller.",
         "The raw ratio counts an area without events as having half of one, since a rate of zero cannot be scored.",
     ]
+    if settings.cost:
+        notes.append("Only claim frequency is validated, not severity.")
     if settings.expected:
         notes.append(
             Caution("Your expected counts cannot be refitted in each fold, so they have seen the held-out rows.")
         )
     if not all(converged for _, converged in results):
         notes.append(Caution("A fit inside the cross-validation did not converge."))
-    return Validation(_table(deviance), _lift(observed, predicted), _verdict(deviance, _title(settings)), tuple(notes))
+    verdict = _verdict(deviance, _title(settings))
+    return Validation(_table(deviance), _lift(observed, predicted), verdict, tuple(notes), folds, seed)
 
 
 def _reported(fold: _Fold, done: int, folds: int, progress: Progress) -> _Fold:
@@ -106,12 +118,8 @@ def _title(settings: ModelSettings) -> str:
 
 def _complete_rows(smoothing: Smoothing) -> tuple[Dataset, np.ndarray, np.ndarray]:
     data, settings = smoothing.data, smoothing.settings
-    counts = read_responses(
-        data.frame, data.area, data.graph.ids, replace(settings, exposure=settings.expected or settings.exposure)
-    )
+    counts = complete_counts(data, settings)
     usable = counts.usable
-    for name in settings.covariates:
-        usable = usable & (read_term(data.frame, name, name in settings.categorical).code >= 0)
     needed = list(dict.fromkeys([*settings.covariates, *settings.rating_factors, *settings.strata]))
     return replace(data, frame=data.frame[needed]).take(usable), counts.y[usable], counts.size[usable]
 

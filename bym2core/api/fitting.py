@@ -69,6 +69,12 @@ def fit(
         graph = lattice_graph(rows, model) if polygons is None else Graph.from_areas(polygons)
         warn_of(graph.notes)
     graph = as_graph(graph)
+    numbered = area is None and data.index.name is None and pd.api.types.is_integer_dtype(data.index)
+    if numbered and set(as_ids(ids.unique())) != set(graph.ids):
+        raise InputError(
+            f"The data's index looks like row numbers, not like the graph's ids ({listing(graph.ids, 3)}). "
+            "Name the column of ids with area=..., or give the index a name if it holds them."
+        )
     if polygons is not None and (match_ids(graph.ids, polygons.index).position >= 0).all():
         rows = replace(rows, areas=_in_graph_order(polygons, graph))
     prepared = prepare(rows, graph, model, drop_unmatched)

@@ -63,7 +63,7 @@ def read_graph(path: PathLike) -> Graph:
 
 
 def write_graph(graph: Graph, path: PathLike) -> None:
-    """As .graph (numbered from 1 in the order of `graph.ids`), .gal or .csv, by the file's ending."""
+    """As .graph, .gal or .csv, by the ending. A .graph numbers the areas in order, unless their ids are 1 to n."""
     ending = Path(path).suffix.lower()
     require_choice("ending for a graph file", ending, (".graph", ".gal", ".csv"))
     write_atomically(path, graph_text(graph, ending[1:]).encode())

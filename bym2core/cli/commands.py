@@ -57,7 +57,7 @@ def apply_command(arguments: Namespace) -> None:
 
 
 def _input_paths(arguments: Namespace) -> list[Path]:
-    single = [getattr(arguments, name, None) for name in ("data", "graph", "current", "factors")]
+    single = [getattr(arguments, name, None) for name in ("data", "graph", "current", "factors", "study")]
     return [Path(path) for path in [*(getattr(arguments, "areas", None) or []), *single] if path]
 
 

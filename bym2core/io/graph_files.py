@@ -67,9 +67,13 @@ def read_graph_file(source: Source) -> Graph:
 
 
 def graph_text(graph: Graph, format: str) -> str:
-    """The graph as a file. A .graph has no place for ids: it numbers the areas from 1, in the order of `graph.ids`."""
+    """The graph as a file. A .graph has no place for ids: unless they are 1 to n, it numbers the areas in order."""
     require_choice("graph format", format, GRAPH_FORMATS)
     matrix = graph.to_sparse()
+    if format == "graph":
+        # The file is read back by id, so ids that are its node numbers in another order must keep their numbers.
+        order = match_ids(pd.Index(np.arange(1, len(graph) + 1).astype(str)), graph.ids).position
+        matrix = matrix[order][:, order] if (order >= 0).all() else matrix
     matrix.sort_indices()
     neighbours = [part.tolist() for part in np.split(matrix.indices, matrix.indptr[1:-1])]
     names = graph.ids.tolist()

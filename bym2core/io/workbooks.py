@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
+from xml.etree import ElementTree
 
 import pandas as pd
 from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
@@ -14,9 +15,10 @@ from bym2core import limits
 from bym2core.ids import as_text
 from bym2core.io import layout
 from bym2core.io.source import ChoiceNeeded, Source
-from bym2core.messages import InputError, listing, quoted
+from bym2core.messages import Caution, InputError, counted, listing, quoted
 
 _CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]{1,7})([0-9]{1,10})["']""")
+_ERROR_CELL = re.compile(rb"""<(?:\w{1,20}:)?c(\s[^<>]{0,200}?\bt=["']e["'][^<>]{0,200})>""")
 _SAVE_SMALLER = "Copy the table to a new workbook, or save it as CSV."
 
 
@@ -78,6 +80,29 @@ def _choose_sheet(book: CalamineWorkbook, source: Source, wanted: str | None) ->
     raise ChoiceNeeded(message, "sheet", choices)
 
 
+def _error_notes(source: Source, sheet: str) -> list[str]:
+    """The reader gives cells such as #DIV/0! as empty, so they are looked up in an .xlsx file's own XML."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
+            book, links = (
+                ElementTree.fromstring(archive.read(f"xl/{part}"))
+                for part in ("workbook.xml", "_rels/workbook.xml.rels")
+            )
+            entry = {item.get("name"): item for item in book.iterfind("{*}sheets/{*}sheet")}[sheet]
+            link = {name.rpartition("}")[2]: value for name, value in entry.attrib.items()}["id"]
+            target = {item.get("Id"): item.attrib["Target"] for item in links}[link]
+            cells, rest = [], b""
+            with archive.open(target[1:] if target.startswith("/") else f"xl/{target}") as stream:
+                while block := stream.read(2**22):
+                    whole, _, rest = (rest[-500:] + block).rpartition(b">")
+                    cells += _ERROR_CELL.findall(whole + b">")
+    except (zipfile.BadZipFile, LookupError, ElementTree.ParseError):  # Another kind of workbook.
+        return []
+    places = [b"".join(address).decode() for cell in cells for address in _CELL_ADDRESS.findall(cell)]
+    found = f"{counted(len(cells), 'cell')} with an error such as #DIV/0! or #N/A"
+    return [Caution(f"Read as empty: {found} ({listing(places, quote=False)}).")] if cells else []
+
+
 def _typed_column(cells: list[Any], index: pd.Index) -> pd.Series:
     cells = [cell.strip() or None if isinstance(cell, str) else cell for cell in cells]
     # Excel stores every number as a float.
@@ -98,6 +123,7 @@ def read_workbook(source: Source, sheet: str | None) -> tuple[pd.DataFrame, tupl
             limits.require_within(chosen.height * chosen.width, limits.SHEET_CELLS, "cells", _SAVE_SMALLER)
             first_row = chosen.start[0] + 1 if chosen.start else 1
             rows = chosen.to_python()
+        errors = _error_notes(source, name)
     text = [[as_text(cell) for cell in row] for row in rows]
     position = layout.find_header(text[: layout.HEAD_ROWS])
     index = pd.RangeIndex(first_row + position + 1, first_row + len(rows))
@@ -108,4 +134,4 @@ def read_workbook(source: Source, sheet: str | None) -> tuple[pd.DataFrame, tupl
         name: _typed_column([row[column] for row in data], found.index)
         for name, column in zip(found.columns, kept, strict=True)
     }
-    return pd.DataFrame(columns), sheets, notes
+    return pd.DataFrame(columns), sheets, [*notes, *errors]

@@ -5,6 +5,7 @@ from dataclasses import fields
 from typing import Any
 
 from bym2core.settings import flag_of
+from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.preparation import Preparation
 
 
@@ -15,13 +16,26 @@ def _files(preparation: Preparation) -> dict[str, list[str]]:
     return files
 
 
+def _checks(preparation: Preparation) -> dict[str, str]:
+    """The flag and the Python call of each check that has been run."""
+    if not isinstance(preparation, Pipeline):
+        return {}
+    done = [step for step in ("diagnostics", "sensitivity") if preparation.finished(step) is not None]
+    checks = {f"--{step}": f"study.{step}()\n" for step in done}
+    if found := preparation.finished("validation"):
+        call = f"study.cross_validate({found.folds}, seed={found.seed})\n"
+        checks[f"--validate {found.folds} --seed {found.seed}"] = call
+    return checks
+
+
 def python_script(preparation: Preparation) -> str:
     files = {role: names[0] if len(names) == 1 else names for role, names in _files(preparation).items()}
     arguments = "".join(
         f"    {name}={list(value) if isinstance(value, tuple) else value!r},\n"
         for name, value in (files | preparation.pinned_settings().changed()).items()
     )
-    return f'import bym2core as bc\n\nstudy = bc.run(\n{arguments})\nprint(study.parameters)\nstudy.write("results")\n'
+    steps = "".join(["print(study.parameters)\n", *_checks(preparation).values(), 'study.write("results")\n'])
+    return f"import bym2core as bc\n\nstudy = bc.run(\n{arguments})\n{steps}"
 
 
 def shell_command(preparation: Preparation) -> str:
@@ -32,7 +46,7 @@ def shell_command(preparation: Preparation) -> str:
         for setting in fields(group):
             if setting.name in changed:
                 parts += _arguments(flag_of(setting), setting.metadata["kind"], changed[setting.name])
-    return " \\\n  ".join(["bym2 fit", *parts, "--out results"]) + "\n"
+    return " \\\n  ".join(["bym2 fit", *parts, *_checks(preparation), "--out results"]) + "\n"
 
 
 def _argument(flag: str, value: object) -> str:

@@ -82,7 +82,8 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
     frame, area = (frame, join.area) if matched.all() else (frame[matched], join.area[matched])
     per_area = np.bincount(area, minlength=len(graph))
     if borrowed and rows.areas is not None:
-        amounts = [name for name in borrowed if name in [getattr(settings, role) for role in _AMOUNTS]]
+        roles = (*_AMOUNTS, "offset") if settings.family == "poisson" else _AMOUNTS
+        amounts = [name for name in borrowed if name in [getattr(settings, role) for role in roles]]
         if amounts and per_area.max() > 1:
             raise InputError(
                 f"{listing(amounts)} has one value per area, but the table has several rows for some areas, so it "
@@ -92,11 +93,8 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
         frame, notes = frame.join(attributes.iloc[area].set_axis(frame.index)), notes + more
     if 0 < (per_area > 1).sum() <= 0.1 * (per_area == 1).sum():
         repeated = graph.ids[per_area > 1]
-        notes.append(
-            Caution(
-                f"{counted(len(repeated), 'area')} with several rows, where most have one: {listing(repeated)}. All rows are used; remove any duplicates."
-            )
-        )
+        found = f"{counted(len(repeated), 'area')} with several rows, where most have one: {listing(repeated)}."
+        notes.append(Caution(f"{found} All rows are used; remove any duplicates."))
     return Prepared(Dataset(frame, area, graph, _lattice(rows, frame, area, graph, settings)), join, tuple(notes))
 
 
@@ -135,9 +133,8 @@ def _lattice(
             continue
         by_area = frame[name].groupby(area)
         if (unsure := by_area.nunique() > 1).any():
-            raise InputError(
-                f"{quoted(name)} differs within areas {listing(graph.ids[unsure.index[unsure]])}. Give each area one value."
-            )
+            areas = listing(graph.ids[unsure.index[unsure]])
+            raise InputError(f"{quoted(name)} differs within areas {areas}. Give each area one value.")
         places.append(by_area.first().reindex(range(len(graph))).to_numpy())
     return lattice_of(graph.ids, *places)
 

@@ -51,7 +51,7 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
 
 
 def workbook(pipeline: Pipeline) -> bytes:
-    record, sheets = run_record(pipeline), result_tables(pipeline)
+    record, sheets, validation = run_record(pipeline), result_tables(pipeline), pipeline.finished("validation")
     if pipeline.inputs.areas and (names := pipeline.names()):
         sheets["factors"] = pd.concat(
             [pd.Series(names, sheets["factors"].index, name="name"), sheets["factors"]], axis=1
@@ -60,6 +60,7 @@ def workbook(pipeline: Pipeline) -> bytes:
         *(("Factors", note) for note in pipeline.factors().notes),
         ("Converged", "yes" if record["converged"] else "NO: see the data notes"),
         ("Reading of phi", record["phi_reading"]),
+        *(("Cross-validation", text) for text in ((validation.verdict, *validation.notes) if validation else ())),
         ("Inference", "Expectation propagation, integrated numerically over the hyperparameters."),
         *((f"Prior: {name}", text) for name, text in record["priors"].items()),
         *(

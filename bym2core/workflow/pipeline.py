@@ -1,5 +1,6 @@
 """The fit and what follows from it."""
 
+import hashlib
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -42,6 +43,8 @@ class Pipeline(Preparation):
     """Results are found by the inputs and settings that made them, so old numbers never appear under new settings."""
 
     def _key(self, step: str) -> Hashable:
+        if step in ("merge_areas", "edit_graph"):
+            return self._areas_key if step == "merge_areas" else self._graph_key
         if step == "factors":
             return self.data_key, self.settings.factors, self.inputs.key("current")
         if step == "validation":
@@ -56,7 +59,7 @@ class Pipeline(Preparation):
             return None
 
     def restore(self, step: str, value: object) -> None:
-        self.memo.of(step).put(self._graph_key if step == "edit_graph" else self._key(step), value)
+        self.memo.of(step).put(self._key(step), value)
 
     @property
     def is_stale(self) -> bool:
@@ -119,15 +122,10 @@ class Pipeline(Preparation):
 
     def _scored_rows(self) -> Hashable:
         """Scores can be compared only between fits to the very same observations."""
-        rows = self.fit().problem.rows
-        return (
-            self.settings.model.family,
-            self.settings.model.response,
-            self._table_key,
-            self._areas_key,
-            len(rows),
-            round(float(rows.y.sum()), 6),
-        )
+        problem, model = self.fit().problem, self.settings.model
+        labels = hashlib.sha256(pd.util.hash_pandas_object(problem.row_labels).to_numpy().tobytes()).digest()
+        events = round(float(problem.rows.y.sum()), 6) if problem.family.counts else None
+        return model.family, model.response, model.trials, self._table_key, self._areas_key, labels, events
 
     def comparison(self) -> pd.DataFrame:
         """Every diagnosed fit to these observations, side by side."""
@@ -139,9 +137,7 @@ class Pipeline(Preparation):
 
     def compare_models(self, progress: Progress = no_progress) -> pd.DataFrame:
         """Adds the other models that need only the graph to the comparison, with their default options."""
-        defaults = {name: getattr(ModelSettings(), name) for name in _LATENT_OPTIONS} | {
-            "priors": self.settings.model.priors
-        }
+        defaults = {name: getattr(ModelSettings(), name) for name in (*_LATENT_OPTIONS, "cost") if name != "priors"}
         names = [name for name, model in MODELS.items() if not model.on_lattice and name != self.settings.model.model]
         for done, name in enumerate(names):
             other = self.aside("fit", "diagnostics", "rows").updated(**defaults | {"model": name})
@@ -165,26 +161,10 @@ class Pipeline(Preparation):
 
 
 def _described(settings: Settings) -> str:
-    model, shown = (
-        settings.model,
-        (
-            *_LATENT_OPTIONS[1:],
-            "covariates",
-            "rating_factors",
-            "strata",
-            "expected",
-            "exposure",
-            "offset",
-            "rule",
-            "tolerance",
-            "connect",
-            "add_links",
-            "remove_links",
-        ),
-    )
+    shown = {*settings.model.values(), *settings.neighbours.values()} - {"model", "response", "family", "cost"}
     changed = {name: value for name, value in settings.changed().items() if name in shown}
     parts = [
         f"{name.replace('_', ' ')} {', '.join(map(str, value)) if isinstance(value, tuple) else value}"
         for name, value in changed.items()
     ]
-    return "; ".join([MODELS[model.model].title, *parts])
+    return "; ".join([MODELS[settings.model.model].title, *parts])

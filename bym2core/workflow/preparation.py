@@ -11,7 +11,7 @@ import pandas as pd
 
 from bym2core.cache import BoundedCache
 from bym2core.graph.graph import Graph
-from bym2core.ids import as_ids
+from bym2core.ids import as_ids, column_named
 from bym2core.io.graph_files import align_graph, read_graph_file
 from bym2core.io.join_columns import suggest_column, suggest_pair
 from bym2core.io.joins import Join
@@ -137,12 +137,13 @@ class Preparation:
         )
 
     def _id_column(self) -> str | None:
-        """As chosen, or else the column that overlaps the table's ids. None leaves the guess to the boundaries alone."""
+        """As chosen, or else the column that overlaps the table's ids. None leaves the guess to the boundaries."""
         if self.settings.boundaries.id is not None or not self.inputs.data:
             return self.settings.boundaries.id
 
         def by_overlap() -> str | None:
             frame, chosen = self.table().frame, self.settings.join.data_id
+            chosen = chosen and column_named(chosen, frame.columns)
             pair = suggest_pair(frame[[chosen]] if chosen in frame else frame, self.layer().attributes)
             return pair[1] if pair else None
 
@@ -220,16 +221,25 @@ class Preparation:
                 f"Choose the table's column of area ids (--data-id). The columns are {listing(frame.columns, 25)}."
             )
             raise ChoiceNeeded(message, "data_id", frame.columns)
+        chosen = column_named(chosen, frame.columns)
         require_column(chosen, frame.columns)
         return chosen
 
     def _ids(self) -> pd.Index:
         return self.boundaries().areas.index if self.inputs.areas else self.graph().ids
 
+    def _respelled(self) -> dict[str, str]:
+        """The table's columns that the settings name in another case, and the settings' names for them."""
+        columns, wanted = self.table().frame.columns, used_columns(self.settings.model)
+        exact = {*columns, *(self.boundaries().areas.columns if self.inputs.areas else ())}
+        found = {column_named(name, columns): name for name in wanted if name not in exact}
+        return {column: name for column, name in found.items() if column in columns and column not in wanted}
+
     def rows(self) -> Rows:
         areas = self.boundaries().areas if self.inputs.areas else None
         if self.inputs.data:
-            return Rows(self.table().frame, self.table().frame[self.data_id()], self.table().decimal, areas)
+            frame = self.table().frame
+            return Rows(frame.rename(columns=self._respelled()), frame[self.data_id()], self.table().decimal, areas)
         if areas is None:
             raise InputError(
                 "There is nothing to fit. Give a table (--data), or boundaries that hold the data (--areas)."
@@ -286,6 +296,7 @@ class Preparation:
             ]
         if self.inputs.data:
             notes += self.table().notes
+            notes += [f"Took column {quoted(column)} for {quoted(name)}." for column, name in self._respelled().items()]
             if self.settings.join.data_id is None or (self.inputs.areas and self.settings.boundaries.id is None):
                 other = self.boundaries().id_column or "row numbers" if self.inputs.areas else "node ids"
                 notes.append(
@@ -301,6 +312,10 @@ class Preparation:
                 "id": self.boundaries().id_column,
                 "layer": self.layer().name if len(self.layer().layers) > 1 else None,
             }
+            if not all(name.isascii() for name in self.boundaries().areas.index) and self.layer().encoding != "utf-8":
+                guessed["encoding"] = self.layer().encoding
         if self.inputs.data:
             guessed["data_id"] = self.data_id()
+            if self.table().decimal == ",":
+                guessed["decimal"] = ","
         return self.settings.updated(guessed)

@@ -1,6 +1,7 @@
 """What was run, on what, and with what: `run.json` and `graph.json`."""
 
 import json
+import math
 import platform
 from importlib import metadata
 from typing import Any
@@ -89,8 +90,16 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
 
 
 def json_bytes(record: dict[str, Any]) -> bytes:
-    return (json.dumps(record, indent=2, ensure_ascii=False, default=_plain) + "\n").encode()
+    return (json.dumps(_plain(record), indent=2, ensure_ascii=False) + "\n").encode()
 
 
 def _plain(value: Any) -> Any:
-    return value.item() if hasattr(value, "item") else getattr(value, "text", "a Python function")
+    """Strict JSON has no NaN or infinity."""
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(part) for part in value]
+    value = value.item() if hasattr(value, "item") else value
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, str | int) else getattr(value, "text", "a Python function")

@@ -1,9 +1,10 @@
-"""A saved study: a zip of the input files, `study.json`, and the results as Parquet. docs/study-format.md defines it."""
+"""A saved study: a zip of the input files, `study.json`, and the results as Parquet. See docs/study-format.md."""
 
 import io
 import json
 import zipfile
 import zlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,10 @@ from bym2core.analysis.factors import Factors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.validation import Validation
 from bym2core.graph.graph import Graph
+from bym2core.graph.lattice import Lattice
 from bym2core.io.source import Source
 from bym2core.messages import Caution, InputError, quoted
+from bym2core.model.assembly import Dataset
 from bym2core.settings import Settings
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.preparation import Inputs
@@ -25,13 +28,24 @@ from bym2core.workflow.record import input_records, json_bytes, versions
 
 FORMAT, VERSION = "bym2 study", 1
 _MANIFEST = "study.json"
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    LookupError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    OSError,
+    EOFError,
+    RuntimeError,
+)
 
 # The parts of each result, by their names in the file. Renaming or adding one is a new format version.
 _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
     "estimate": (Estimate, ("parameters", "areas", "curves", "joint", "relativities", "facts", "notes")),
     "factors": (Factors, ("table", "bands", "scale", "variation_kept", "notes")),
     "diagnostics": (Diagnostics, ("scores", "areas", "readings")),
-    "validation": (Validation, ("table", "lift", "verdict", "notes")),
+    "validation": (Validation, ("table", "lift", "verdict", "notes", "folds", "seed")),
 }
 
 
@@ -61,6 +75,7 @@ def _results(pipeline: Pipeline) -> dict[str, Any]:
         return None if result is None else {name: getattr(result, name) for name in _PARTS[kind][1]}
 
     smoothing, graph = pipeline.fit(), pipeline.graph()
+    data, lattice = smoothing.data, smoothing.data.lattice
     try:
         factors = pipeline.factors()
     except InputError:  # A mistake on the Factors page must not stop the rest from being saved.
@@ -71,6 +86,10 @@ def _results(pipeline: Pipeline) -> dict[str, Any]:
             "links": pd.DataFrame(graph._pairs, columns=["from", "to"]),
             "notes": graph.notes,
         },
+        # The rows as they were fitted, so that the results stand however a later release reads the files.
+        "rows": {"values": data.frame, "areas": pd.DataFrame({"area": data.area})},
+        "lattice": lattice
+        and {"rows": lattice.rows, "columns": lattice.columns, "cells": pd.DataFrame({"cell": lattice.cell})},
         "notes": pipeline.notes(),
         "estimate": parts("estimate", smoothing.estimate),
         "severity": parts("estimate", smoothing.severity.estimate if smoothing.severity else None),
@@ -132,20 +151,9 @@ def read_study(source: Source, results: bool = True) -> Pipeline:
             return pipeline
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        LookupError,
-        ValueError,
-        TypeError,
-        AttributeError,
-        OSError,
-        EOFError,
-        RuntimeError,
-    ) as error:
-        raise InputError(
-            f"{quoted(source.name)} is damaged, or is not a bym2 study. Use another copy, or start from the input files."
-        ) from error
+    except _DAMAGE as error:
+        fix = "Use another copy, or start from the input files."
+        raise InputError(f"{quoted(source.name)} is damaged, or is not a bym2 study. {fix}") from error
 
 
 def _inputs(manifest: dict[str, Any], archive: zipfile.ZipFile) -> Inputs:
@@ -159,18 +167,40 @@ def _inputs(manifest: dict[str, Any], archive: zipfile.ZipFile) -> Inputs:
     return Inputs(areas, **{role: source for role, source in sources if role != "areas"})
 
 
+def _dataset(results: dict[str, Any]) -> Dataset:
+    stored, rows, grid = results["graph"], results["rows"], results["lattice"]
+    links, area = np.asarray(stored["links"]), rows["areas"]["area"].to_numpy()
+    positions = np.r_[links.ravel(), area]
+    if len(area) != len(rows["values"]) or positions.min() < 0 or positions.max() >= len(stored["ids"]):
+        raise ValueError("a row or a link has no area")
+    lattice = Lattice(grid["rows"], grid["columns"], grid["cells"]["cell"].to_numpy()) if grid else None
+    return Dataset(rows["values"], area, Graph(stored["ids"]["id"], links, stored["notes"]), lattice)
+
+
+def _restore_ids(pipeline: Pipeline, ids: pd.Index) -> None:
+    """Areas keep the order of their file, so the stored ids fit even if this release would guess others."""
+    boundaries = pipeline.boundaries()
+    if len(boundaries.areas) != len(ids):
+        raise InputError(
+            f"The study has results for {len(ids):,} areas, but this release finds {len(boundaries.areas):,} in its "
+            "boundaries. Fit it again with 'bym2 refit'."
+        )
+    if not boundaries.areas.index.equals(ids):
+        pipeline.restore("merge_areas", replace(boundaries, areas=boundaries.areas.set_axis(ids)))
+
+
 def _restore(pipeline: Pipeline, results: dict[str, Any]) -> None:
     def built(kind: str, parts: dict[str, Any]) -> Any:
         return _PARTS[kind][0](**{name: parts[name] for name in _PARTS[kind][1]})
 
-    stored = results["graph"]
-    graph = Graph(stored["ids"]["id"], np.asarray(stored["links"]), stored["notes"])
+    data = _dataset(results)
     estimates = tuple(built("estimate", results[name]) for name in ("estimate", "severity") if results[name])
-    same_areas = [estimates[0].areas.index, *([pipeline.boundaries().areas.index] if pipeline.inputs.areas else [])]
-    if not all(graph.ids.equals(ids) for ids in same_areas) or graph._pairs.max(initial=0) >= len(graph):
+    if not data.graph.ids.equals(estimates[0].areas.index):
         raise ValueError("the results are for other areas")
-    pipeline.restore("edit_graph", graph)
-    pipeline.restore("fit", Smoothing(pipeline.prepared().data, pipeline.settings.model, stored=estimates))
+    if pipeline.inputs.areas:
+        _restore_ids(pipeline, data.graph.ids)
+    pipeline.restore("edit_graph", data.graph)
+    pipeline.restore("fit", Smoothing(data, pipeline.settings.model, stored=estimates))
     pipeline.restore("notes", results["notes"])
     for kind in ("factors", "diagnostics", "validation"):
         if results[kind]:
