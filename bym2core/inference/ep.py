@@ -25,6 +25,13 @@ class Sites:
     precision: np.ndarray
     linear: np.ndarray
 
+    def plus_difference(self, one: "Sites", other: "Sites") -> "Sites | None":
+        """None where the sites change too fast to be extrapolated."""
+        precision = self.precision + one.precision - other.precision
+        if not (np.abs(precision / self.precision - 1) < 0.6).all():
+            return None
+        return Sites(precision, self.linear + one.linear - other.linear)
+
     def towards(self, target: "Sites", share: np.ndarray | float) -> "Sites":
         return Sites(
             self.precision + share * (target.precision - self.precision),

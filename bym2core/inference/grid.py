@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -123,7 +123,7 @@ class Grid:
             if len(placed) > _MAX_NODES[self._dimensions - 1]:
                 return False
             places = {index: theta for index in wanted if (theta := self._coordinates.theta_at(index)) is not None}
-            jobs = [(theta, self._warm_start(wanted[index])) for index, theta in places.items()]
+            jobs = [(theta, self._warm_start(index, placed)) for index, theta in places.items()]
             if self._propagator.cost * len(self._nodes) > _SITES_KEPT:
                 for spent in self._nodes:
                     spent.sites = None
@@ -143,8 +143,20 @@ class Grid:
                 probed, wanted = True, dict.fromkeys(index for index in self._other_peaks() if index not in placed)
         return True
 
-    def _warm_start(self, near: Node | None) -> Sites:
-        return near.sites if near and near.sites else self._sites
+    def _warm_start(self, index: Index, placed: dict[Index, Node | None]) -> Sites:
+        """Sites carried on in a line from two nodes, or around a corner from three, which mostly saves a sweep."""
+
+        def sites_at(place: Index) -> Sites | None:
+            node = placed.get(place)
+            return node.sites if node else None
+
+        near = [(place, sites) for place in _neighbours(index) if (sites := sites_at(place))]
+        if self._propagator.problem.family.counts:
+            for (one, of_one), (other, of_other) in reversed(list(combinations_with_replacement(near, 2))):
+                across = sites_at(tuple(a + b - c for a, b, c in zip(one, other, index, strict=True)))
+                if across and (carried := of_one.plus_difference(of_other, across)):
+                    return carried
+        return near[0][1] if near else self._sites
 
     def _other_peaks(self) -> list[Index]:
         """A prior that the data have dragged far from its own peak may keep a second mode there."""
@@ -181,7 +193,7 @@ class Grid:
             for node in np.argsort(-by_node, kind="stable")[: 2**self._dimensions]:
                 worth = np.where(room & (check.nearest == node), dispute * check.distance, 0)
                 if worth.any():
-                    chosen.append((check.theta[worth.argmax()], self._warm_start(self._nodes[node])))
+                    chosen.append((check.theta[worth.argmax()], self._nodes[node].sites or self._sites))
                     room &= np.linalg.norm(check.places - check.places[worth.argmax()], axis=1) > 0.25
             self._nodes += [node for node in self._evaluate(chosen) if node]
             check = self._interpolate(_CHECK_POINTS)

@@ -14,6 +14,7 @@ from scipy import special
 from bym2core.inference.runtime import WORKERS, compiled, in_parallel
 
 _MOST_SKEW = 2.0
+_LITTLE_KURTOSIS = 0.05
 _CELLS_AT_ONCE = 50_000
 
 
@@ -47,19 +48,16 @@ class Mixture:
 
         def describe(batch: _Batch) -> np.ndarray:
             mean, variance, third = self._pooled(batch)
-            scores = special.ndtri(np.array(probabilities))[:, None]
+            sd, scores = np.sqrt(variance), special.ndtri(np.array(probabilities))[:, None]
+            gap, within = (batch.mean - mean) ** 2 / variance, batch.sd**2 / variance
+            kurtosis = self.weights @ (3 * within**2 + gap * (6 * within + gap)) - 3
+            # Where the components are much alike, the pooled cumulants give the quantiles (Cornish-Fisher).
+            mixed = np.abs(kurtosis) > _LITTLE_KURTOSIS
             found = _Batch(np.array([mean, variance, third])).at(scores)
-            _polish(
-                self.weights,
-                batch.mean,
-                batch.sd,
-                batch.bend,
-                batch.k,
-                np.sqrt(variance),
-                special.ndtr(scores[:, 0]),
-                found,
-            )
-            return np.vstack([mean, np.sqrt(variance), found])
+            found += np.where(mixed, 0, sd * kurtosis) * (scores**3 - 3 * scores) / 24
+            targets = special.ndtr(scores[:, 0])
+            _polish(np.flatnonzero(mixed), self.weights, batch.mean, batch.sd, batch.bend, batch.k, sd, targets, found)
+            return np.vstack([mean, sd, found])
 
         return self._by_batch(describe)
 
@@ -130,6 +128,7 @@ class _Batch:
 
 @compiled
 def _polish(
+    columns: np.ndarray,
     weights: np.ndarray,
     mean: np.ndarray,
     sd: np.ndarray,
@@ -140,11 +139,7 @@ def _polish(
     quantiles: np.ndarray,
 ) -> None:
     """Newton's method on the mixture's distribution function, kept inside the bracket found so far."""
-    for j in range(len(scale)):
-        if scale[j] < 1e-90:
-            for q in range(len(probabilities)):
-                quantiles[q, j] = mean[0, j]
-            continue
+    for j in columns:
         for q in range(len(probabilities)):
             x, low, high = quantiles[q, j], -np.inf, np.inf
             for _ in range(100):

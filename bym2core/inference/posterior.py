@@ -84,6 +84,9 @@ def _infer(problem: Problem, progress: Progress) -> Posterior:
     propagator = Propagator(problem, field, problem.rows.pooled() if problem.family.counts else problem.rows)
     if space.priors:
         peak, curvature = climb(propagator, space, part_of(progress, 0.12, 0.35))
+        if not propagator.rows.one_per_node:
+            # The areas' mean covariates are taken from this state, and the climb may have left it rough.
+            peak = propagator.run(peak.theta, peak.next_sites, slack=10)
     else:
         peak = propagator.run(space.held, propagator.first_sites(), slack=1e-3)
     profile = area_profile(problem, peak)
