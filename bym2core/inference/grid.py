@@ -49,15 +49,12 @@ class Grid:
     ) -> None:
         self._propagator, self._space, self._summarise, self._progress = propagator, space, summarise, progress
         self._dimensions = len(space.priors)
-        # Large data make the posterior close to Gaussian, and then few nodes are as good as many.
-        large = float(np.clip(np.log(propagator.cost / 500) / np.log(10), 0, 1))
-        self._spacing = max(1.0 + 0.7 * large, 1.35 * (self._dimensions > 2))
-        self._depth, self._roughness = 7.5 - 3.3 * large, 0.006 + 0.014 * large
         self._nodes: list[Node] = []
         self._evaluations, self._failures, self._share_done = 0, 0, 0.0
 
     def integrate(self, peak: State, curvature: np.ndarray) -> Integration:
         self._sites = peak.next_sites
+        self._spacing, self._depth, self._roughness = self._effort(curvature)
         self._coordinates = Coordinates.around(self._space, peak.theta[self._space.free], curvature, self._spacing)
         for attempt in range(4):
             covered = self._grow()
@@ -85,6 +82,17 @@ class Grid:
         summaries = [summary for k in kept if (summary := self._nodes[k].summary) is not None]
         reasons = tuple(reason for reason, holds in doubts.items() if holds)
         return Integration(final.surface(), summaries, weights[kept] / weights[kept].sum(), self._evaluations, reasons)
+
+    def _effort(self, curvature: np.ndarray) -> tuple[float, float, float]:
+        """The step in standard deviations, the fall in log mass to cover, and the disputed mass to tolerate.
+
+        A narrow posterior is close to Gaussian, and few nodes are then as good as many. Small problems get many anyway.
+        """
+        is_share = np.array([prior.hyperparameter.is_share for prior in self._space.priors])
+        width = (np.sqrt(np.diag(np.linalg.inv(curvature))) * np.where(is_share, 1, 2)).max()
+        narrow = np.interp(width, [0.6, 1.0], [1.0, 0.2])
+        saving = float(narrow * np.clip(np.log10(self._propagator.cost / 500), 0, 1))
+        return max(1.0 + 0.7 * saving, 1.35 * (self._dimensions > 2)), 7.5 - 3.3 * saving, 0.006 + 0.014 * saving
 
     def _best(self) -> float:
         return max((node.log_mass for node in self._nodes), default=-np.inf)
