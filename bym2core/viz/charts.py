@@ -192,8 +192,8 @@ def lift_chart(lift: pd.DataFrame, dark: bool = False) -> Figure:
     return figure
 
 
-def change_chart(change: np.ndarray, exposure: np.ndarray, dark: bool = False) -> Figure:
-    """The share of exposure that meets each relative change, where 0.1 is a rise of 10%."""
+def change_chart(change: np.ndarray, exposure: np.ndarray, dark: bool = False, relative: bool = True) -> Figure:
+    """The share of exposure that meets each change. If `relative`, 0.1 is a rise of 10%."""
     figure, axes, theme = chart(dark, "Change from the current factor", "Share of exposure")
     change, exposure = _finite(change, exposure)
     if exposure.sum() <= 0:
@@ -211,7 +211,8 @@ def change_chart(change: np.ndarray, exposure: np.ndarray, dark: bool = False) -
     axes.set_xlim(ticks[0] - step, ticks[-1] + step)
     if share[kept != steps].any():
         axes.set_xlabel("Change from the current factor (the end bars include larger changes)")
-    axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _signed_percent(x)))
+    if relative:
+        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _signed_percent(x)))
     axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{100 * y:.3g}%"))
     entries: list[tuple[object, str]] = [

@@ -81,7 +81,8 @@ def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
     elif settings.family != "gaussian":
         times = PER if areas["fitted_mean"].median() < 0.01 else 1.0
         title = "Fitted rate" + " per 100,000" * (times > 1)
-        about = f"Smoothed {words.events} per {'100,000' if times > 1 else 'unit'} of {settings.exposure or settings.trials or words.exposure}."
+        size = settings.exposure or settings.trials or words.exposure
+        about = f"Smoothed {words.events} per {'100,000' if times > 1 else 'unit'} of {size}."
     values, lower, upper = (times * areas[column].to_numpy() for column in columns)
     return Quantity("fitted", title, values, "sequential", about, lower, upper)
 

@@ -57,6 +57,11 @@ def factors_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
     return _map(pipeline, factor_quantities(pipeline.factors(), words_of(pipeline)), None, dark)
 
 
+def change_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
+    by_key = {quantity.key: quantity for quantity in factor_quantities(pipeline.factors(), words_of(pipeline))}
+    return _map(pipeline, [by_key[key] for key in ("change", "current")], None, dark)
+
+
 def whole_map(pipeline: Pipeline) -> folium.Map:
     return _map(pipeline, quantities(pipeline), "raw", None)
 

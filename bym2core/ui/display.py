@@ -1,0 +1,137 @@
+"""Showing messages, tables, maps, charts and downloads."""
+
+import logging
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import folium
+import numpy as np
+import pandas as pd
+import streamlit as st
+from matplotlib.figure import Figure
+
+from bym2core.io.exports import csv_bytes
+from bym2core.messages import Caution, InputError, counted
+from bym2core.ui.glossary import HELP
+from bym2core.ui.state import visit
+from bym2core.ui.text import message, plain
+from bym2core.viz import maps
+from bym2core.viz.figures import render
+from bym2core.viz.wording import figure
+from bym2core.workflow.pipeline import Pipeline
+
+UNEXPECTED = (
+    "Something went wrong in bym2 itself. Your files and settings are still here: save the study, then try again "
+    "or change the last setting. The details are in the terminal where bym2 runs."
+)
+
+
+def error(problem: Exception) -> None:
+    if isinstance(problem, InputError):
+        st.error(message(problem), icon=":material/error:")
+    else:
+        logging.getLogger(__name__).error("Unexpected error", exc_info=problem)
+        st.error(UNEXPECTED, icon=":material/error:")
+
+
+@contextmanager
+def reported() -> Iterator[None]:
+    """Shows what goes wrong inside, and lets the rest of the page go on."""
+    try:
+        yield
+    except Exception as problem:
+        error(problem)
+
+
+def notes(said: Iterable[str], title: str = "") -> None:
+    """Cautions stand in the open. Other notes are folded away under the title, if there is one."""
+    said = list(dict.fromkeys(said))
+    others = [note for note in said if not isinstance(note, Caution)]
+    with st.container():
+        for note in said:
+            if isinstance(note, Caution):
+                st.warning(message(note), icon=":material/warning:")
+        if others and title:
+            with st.expander(f"{title} ({counted(len(others), 'note')})"):
+                st.markdown("\n".join(f"- {message(note)}" for note in others))
+        elif others:
+            st.caption(" ".join(map(message, others)))
+
+
+def heading(title: str, term: str = "") -> None:
+    st.subheader(title, help=HELP[term] if term else None, anchor=False)
+
+
+def small_table(table: pd.DataFrame, titles: dict[str, str] | None = None) -> None:
+    """Every cell to a few significant digits of its own."""
+    shown = table.rename(columns=lambda name: (titles or {}).get(name, name.replace("_", " ").capitalize()))
+    shown = shown.rename(index=plain).rename_axis(None)
+    st.table(shown.style.format(lambda value: plain(figure(value)) or "–"), border="horizontal")
+
+
+def large_table(table: pd.DataFrame, height: int = 360) -> None:
+    """Sortable and searchable. Each column of numbers has the decimals that suit its typical size."""
+    formats = {}
+    for name, column in table.select_dtypes("float").items():
+        values = column[np.isfinite(column) & (column != 0)].abs()
+        decimals = 0 if (values % 1 == 0).all() else int(np.clip(3 - np.floor(np.log10(values.quantile(0.9))), 0, 8))
+        formats[str(name)] = st.column_config.NumberColumn(format=f"%,.{decimals}f")
+    st.dataframe(
+        table,
+        column_config=formats,
+        hide_index=table.index.name is None,
+        height=min(height, 35 * len(table) + 38),
+        placeholder="",
+    )
+
+
+def is_dark() -> bool:
+    return st.context.theme.type == "dark"
+
+
+def map_html(pipeline: Pipeline, view: Callable[[Pipeline, bool], folium.Map], key: Hashable, dark: bool) -> str:
+    """`key` is whatever the view depends on, besides the wording and the theme."""
+    cache = pipeline.memo.of(view.__name__)
+    return cache.get((key, pipeline.settings.display, dark), lambda: maps.page(view(pipeline, dark)))
+
+
+def show_map(pipeline: Pipeline, view: Callable[[Pipeline, bool], folium.Map], key: Hashable, height: int) -> None:
+    if not pipeline.inputs.areas:
+        st.caption("There is no map, because this study has no boundaries.")
+        return
+    with st.container(), reported():
+        with st.spinner("Drawing the map"):
+            html = map_html(pipeline, view, key, is_dark())
+        st.iframe(html, height=height, alt=view.__name__.replace("_", " ").capitalize())
+
+
+def chart(pipeline: Pipeline, name: str, key: Hashable, draw: Callable[[bool], Figure | None]) -> None:
+    """`draw` is told whether the theme is dark. The name is also the picture's alternative text."""
+    dark = is_dark()
+
+    def picture() -> bytes | None:
+        drawn = draw(dark)
+        return None if drawn is None else render(drawn)
+
+    with reported():
+        if image := pipeline.memo.of(f"chart: {name}").get((key, dark), picture):
+            st.image(image, width="stretch", alt=name)
+
+
+def download(label: str, file_name: str, mime: str, build: Callable[[], bytes], **look: Any) -> None:
+    """The file is built only when it is asked for."""
+    failures = visit().failures
+
+    def built() -> bytes:
+        try:
+            return build()
+        except Exception as problem:
+            failures.append(problem)
+            raise
+
+    st.download_button(label, built, file_name, mime, on_click="ignore", icon=":material/download:", **look)
+
+
+def download_csv(label: str, file_name: str, table: pd.DataFrame, **look: Any) -> None:
+    download(label, file_name, "text/csv", lambda: csv_bytes(table, for_spreadsheet=True), **look)

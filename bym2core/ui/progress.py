@@ -1,0 +1,72 @@
+"""Starting long work from a page, and watching it there."""
+
+import streamlit as st
+
+from bym2core.messages import Progress, part_of
+from bym2core.ui import display, navigation, warming
+from bym2core.ui.jobs import Job, Work
+from bym2core.ui.state import visit
+from bym2core.ui.text import plain
+from bym2core.workflow import views
+from bym2core.workflow.pipeline import Pipeline
+
+# Work that ends this soon needs no progress bar.
+_MOMENT = 0.4
+
+
+def start(name: str, work: Work) -> Job:
+    def when_ready(progress: Progress) -> None:
+        while not warming.engine_is_ready(0.1):
+            progress(0.0, "Loading the engine (slow only the first time)")
+        work(progress)
+
+    job = visit().jobs[name] = Job(when_ready)
+    job.wait(_MOMENT)
+    return job
+
+
+def fitting(pipeline: Pipeline) -> Work:
+    """The fit, and the first map of it."""
+    dark = display.is_dark()
+
+    def work(progress: Progress) -> None:
+        pipeline.fit(part_of(progress, 0.0, 0.95))
+        if pipeline.inputs.areas:
+            progress(0.95, "Drawing the map")
+            display.map_html(pipeline, views.results_map, pipeline.data_key, dark)
+
+    return work
+
+
+def is_running(name: str) -> bool:
+    job = visit().jobs.get(name)
+    return job is not None and job.running
+
+
+def button(
+    label: str, name: str, work: Work, then: str | None = None, primary: bool = False, ready: bool = True
+) -> None:
+    """A button that gives way to a progress bar. `then` is the page to open once the work has succeeded."""
+    job = visit().jobs.get(name)
+    with st.container():
+        if job and job.running:
+            _bar(job, name, then)
+            return
+        if st.button(label, type="primary" if primary else "secondary", disabled=not ready, key=f"start {name}"):
+            if start(name, work).succeeded and then:
+                navigation.go_to(then)
+            st.rerun()
+        if job and job.cancelled:
+            st.info("Cancelled. Your files and settings are as they were.")
+        elif job and job.error:
+            display.error(job.error)
+
+
+@st.fragment(run_every=0.3)
+def _bar(job: Job, name: str, then: str | None) -> None:
+    if job.succeeded and then:
+        navigation.go_to(then)
+    if not job.running:
+        st.rerun()
+    st.progress(job.share, plain(job.step))
+    st.button("Cancel", key=f"cancel {name}", on_click=job.cancel)

@@ -1,0 +1,117 @@
+"""Checks of a fit, against its own data, other models, other priors and held-out data."""
+
+from functools import partial
+
+import streamlit as st
+
+from bym2core.analysis.diagnostics import Diagnostics
+from bym2core.ui import display, progress, state
+from bym2core.ui.form import Form
+from bym2core.ui.glossary import HELP
+from bym2core.ui.text import plain
+from bym2core.viz import fit_charts
+from bym2core.viz.charts import lift_chart
+from bym2core.viz.wording import SCORE_TITLES, figure
+from bym2core.workflow.pipeline import Pipeline
+
+_TITLES = SCORE_TITLES | {
+    "sigma": "σ",
+    "phi": "φ",
+    "phi_q025": "φ 2.5%",
+    "phi_q975": "φ 97.5%",
+    "deviance": "Held-out deviance",
+    "se": "Its standard error",
+    "gain": "Gain over no territory",
+    "gain_se": "The gain's standard error",
+}
+
+
+def checks(pipeline: Pipeline) -> Diagnostics | None:
+    """They start by themselves, and are None until they are done."""
+    if pipeline.finished("diagnostics") is None and "diagnostics" not in state.visit().jobs:
+        progress.start("diagnostics", pipeline.diagnostics)
+    found = pipeline.finished("diagnostics")
+    if found is None:
+        progress.button("Run the checks", "diagnostics", pipeline.diagnostics, primary=True)
+    return found
+
+
+def scores(found: Diagnostics) -> None:
+    with st.container(horizontal=True):
+        for name, title in SCORE_TITLES.items():
+            st.metric(title, figure(found.scores[name]) or "not defined", help=HELP[name], width="content")
+    st.caption("These scores mean something only beside those of another model, as in the comparison below.")
+
+
+def calibration(pipeline: Pipeline, found: Diagnostics) -> None:
+    left, right = st.columns(2, gap="large")
+    with left:
+        display.heading("Are the predictions calibrated?", "pit")
+        st.markdown(plain(found.readings["pit"]))
+        display.chart(pipeline, "PIT histogram", pipeline.data_key, partial(fit_charts.pit_chart, found))
+    with right:
+        display.heading("Surprising areas", "surprising")
+        st.markdown(plain(found.readings["surprising"]))
+        table = found.surprising
+        if names := pipeline.names():
+            table.insert(0, "name", [names[at] for at in found.areas.index.get_indexer(table.index)])
+        if len(table):
+            display.large_table(table)
+
+
+def spatial_pattern(pipeline: Pipeline, found: Diagnostics) -> None:
+    titles = {"raw": "Pattern before smoothing", "residual": "Pattern left over"}
+    for column, (name, title) in zip(st.columns(2, gap="large"), titles.items(), strict=True):
+        with column:
+            display.heading(title, "moran")
+            st.markdown(plain(found.readings[name]))
+            display.chart(pipeline, title, pipeline.data_key, partial(fit_charts.moran_chart, found, name))
+
+
+def comparison(pipeline: Pipeline) -> None:
+    display.heading("Compare models", "comparison")
+    with display.reported():
+        table = pipeline.comparison()
+        # Fits can differ in a setting that their descriptions leave out.
+        repeat = table.groupby(level=0).cumcount()
+        table.index = [f"{name} ({number + 1})" if number else name for name, number in repeat.items()]
+        display.small_table(table, _TITLES)
+    st.caption("Higher is better for the marginal likelihood and the log score, and lower for DIC and WAIC.")
+    progress.button("Fit the other models", "comparison", pipeline.compare_models)
+
+
+def sensitivity(pipeline: Pipeline) -> None:
+    display.heading("Do the priors matter?", "sensitivity")
+    table = pipeline.finished("sensitivity")
+    if table is None:
+        progress.button("Check other priors", "sensitivity", pipeline.sensitivity)
+        return
+    relative = pipeline.settings.model.family != "gaussian"
+    moves = table[["mean_change", "largest_change"]].map("{:.1%}".format if relative else figure)
+    mean, largest = moves.loc[table["mean_change"].idxmax(), "mean_change"], moves["largest_change"]
+    st.markdown(
+        plain(
+            f"Under these priors the areas' balanced values move by at most {mean} on average, and no area moves by "
+            f"more than {largest[table['largest_change'].idxmax()]}."
+        )
+    )
+    display.small_table(table.assign(**moves), _TITLES)
+
+
+def validation(pipeline: Pipeline) -> None:
+    display.heading("Does it predict unseen data?", "validation")
+    if pipeline.settings.model.family != "poisson":
+        st.caption("Cross-validation is for Poisson models. For this family, compare the leave-one-out scores above.")
+        return
+    form = Form.of_choices(folds=5, seed=0)
+    with st.container(horizontal=True):
+        folds = form.number("Folds", "folds", 1, min_value=2, max_value=50, width=160)
+        seed = form.number("Seed", "seed", 1, min_value=0, width=160)
+    progress.button("Cross-validate", "validation", partial(pipeline.validate, folds, seed))
+    found = pipeline.finished("validation")
+    if found is not None and not progress.is_running("validation"):
+        st.info(plain(found.verdict))
+        display.small_table(found.table, _TITLES)
+        display.notes(found.notes)
+        display.heading("Lift", "lift")
+        display.chart(pipeline, "Lift chart", found.lift.to_json(), partial(lift_chart, found.lift))

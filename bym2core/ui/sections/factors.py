@@ -1,0 +1,101 @@
+"""The factor table: its basis, limits and bands, and its distance from the table in force."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from functools import partial
+
+import streamlit as st
+
+from bym2core.analysis.factors import Factors
+from bym2core.io.source import ChoiceNeeded
+from bym2core.messages import InputError
+from bym2core.ui import display, state, uploads
+from bym2core.ui.area_picker import area_id, pick_area
+from bym2core.ui.form import Form
+from bym2core.ui.text import message
+from bym2core.viz.charts import change_chart
+from bym2core.workflow import views
+from bym2core.workflow.pipeline import Pipeline
+
+_TARGETS = {"frequency": "Frequency", "severity": "Severity"}
+_BAND_METHODS = {"variance": "Least variance", "exposure": "Equal exposure", "contiguous": "Contiguous territories"}
+
+
+def title(pipeline: Pipeline) -> str:
+    by_family = {"gaussian": "Additive differences", "binomial": "Odds multipliers"}
+    return by_family.get(pipeline.settings.model.family, views.words_of(pipeline).factors)
+
+
+def key_of(pipeline: Pipeline) -> Hashable:
+    return pipeline.data_key, pipeline.settings.factors, pipeline.inputs.key("current")
+
+
+def controls(pipeline: Pipeline) -> None:
+    form, model = Form.of_settings(), pipeline.settings.model
+    if model.cost:
+        form.select("Factors of", "factor_of", _TARGETS, "Pure premium")
+    pick_area(pipeline, Form(form.values, partial(_choose_base, pipeline)), "Base area", "base", "None: balanced")
+    for column, name in zip(st.columns(2), ("floor", "cap"), strict=True):
+        with column:
+            form.number(name.capitalize(), name, 0.05, optional=True, placeholder="None")
+    if form.number("Number of bands", "bands", 1, optional=True, min_value=1, placeholder="None"):
+        form.select("Banding", "band_method", _BAND_METHODS)
+    form.select("Credible interval", "level", {level: f"{level:.0%}" for level in (0.8, 0.9, 0.95, 0.99)})
+    if model.covariates:
+        form.switch("Include area-level covariates", "with_covariates")
+
+
+def current_table(pipeline: Pipeline) -> None:
+    with st.expander("Compare with current values", expanded=bool(pipeline.inputs.current)):
+        uploads.uploader("Current factors", "current", "A table with each area's id and the value now in force.")
+        if pipeline.inputs.current:
+            form, columns = Form.of_settings(), pipeline.current_table().frame.columns
+            form.select("Its id column", "current_id", columns, "Automatic")
+            form.select("Its factor column", "current_factor", columns, "Automatic")
+
+
+def computed(pipeline: Pipeline) -> Factors | None:
+    try:
+        with st.spinner("Working out the table"):
+            return pipeline.factors()
+    except ChoiceNeeded as choice:
+        st.info(f"{message(choice)} It is asked for under Compare with current values.")
+    except InputError as problem:
+        display.error(problem)
+    return None
+
+
+def factor_map(pipeline: Pipeline, factors: Factors) -> None:
+    display.show_map(pipeline, views.factors_map, key_of(pipeline), 560)
+    display.notes(factors.notes)
+
+
+def tables(pipeline: Pipeline, factors: Factors) -> None:
+    display.heading("The table")
+    table = factors.table.drop(columns="scale", errors="ignore").dropna(axis=1, how="all")
+    if names := pipeline.names():
+        table.insert(0, "name", names)
+    display.large_table(table if factors.multiplicative else table.rename(columns={"factor": "difference"}))
+    if factors.bands is not None:
+        display.heading("Bands", "bands")
+        display.large_table(factors.bands)
+
+
+def change(pipeline: Pipeline, factors: Factors) -> None:
+    if "change" not in factors.table:
+        return
+    display.heading("Change from the current values")
+    left, right = st.columns(2, gap="large")
+    with left:
+        display.show_map(pipeline, views.change_map, key_of(pipeline), 460)
+    with right:
+        changes, exposure = factors.table[["change", "exposure"]].to_numpy().T
+        draw = partial(change_chart, changes, exposure, relative=factors.multiplicative)
+        display.chart(pipeline, "Distribution of changes", key_of(pipeline), draw)
+
+
+def _choose_base(pipeline: Pipeline, base: str | None) -> None:
+    # Text that names no area is kept as typed, and the table's place then says what is wrong with it.
+    with suppress(InputError):
+        base = base and area_id(pipeline, base)
+    state.change(base=base)

@@ -1,0 +1,100 @@
+"""A fit's maps, parameters and charts."""
+
+from functools import partial
+
+import streamlit as st
+
+from bym2core.analysis.estimate import Estimate
+from bym2core.model.families import FAMILIES
+from bym2core.model.latent import MODELS
+from bym2core.ui import display
+from bym2core.ui.glossary import HELP
+from bym2core.ui.text import plain
+from bym2core.viz import fit_charts
+from bym2core.viz.wording import SYMBOLS
+from bym2core.workflow import views
+from bym2core.workflow.pipeline import Pipeline
+
+_COLUMNS = {"sd": "SD", "q025": "2.5%", "q500": "Median", "q975": "97.5%"}
+_MAP_HEIGHT = 620
+
+
+def main_map(pipeline: Pipeline) -> None:
+    model = pipeline.settings.model
+    display.show_map(pipeline, views.results_map, pipeline.data_key, _MAP_HEIGHT)
+    size = model.expected or model.exposure or model.trials
+    fitted = f"{MODELS[model.model].title}, {FAMILIES[model.family].title}: {model.response}"
+    fitted += f" over {size}" if size else ""
+    if allowed := [*model.rating_factors, *model.strata, *model.covariates]:
+        fitted += f", allowing for {', '.join(allowed)}"
+    st.caption(plain(f"{fitted}. Click an area for its data, its interval and its neighbours."))
+    display.notes(pipeline.notes(), "About the data and the fit")
+
+
+def parameters(pipeline: Pipeline, estimate: Estimate, of: str = "") -> None:
+    left, right = st.columns(2, gap="large")
+    with left:
+        if reading := estimate.facts["phi_reading"]:
+            display.heading("How much follows the map?", "phi")
+            st.markdown(plain(reading))
+        if "phi" in estimate.curves:
+            _density(pipeline, estimate, "phi", of)
+        elif not reading:
+            display.heading("Priors", "priors")
+            _priors(estimate)
+    with right:
+        display.heading("Parameters", "parameters")
+        display.small_table(estimate.parameters, _COLUMNS)
+        if reading:
+            with st.expander("Priors used"):
+                _priors(estimate)
+
+
+def charts(pipeline: Pipeline, estimate: Estimate) -> None:
+    others = [name for name in estimate.curves if name != "phi"]
+    plots = [
+        ("Shrinkage", "shrinkage", fit_charts.shrinkage_chart),
+        ("Areas in order", "ranked", fit_charts.ranked_chart),
+        *[("Joint posterior", "joint", fit_charts.joint_chart)] * (estimate.joint is not None),
+    ]
+    cells = [cell for _ in range(0, len(plots) + len(others), 2) for cell in st.columns(2, gap="large")]
+    for cell, (title, term, draw) in zip(cells, plots, strict=False):
+        with cell:
+            display.heading(title, term)
+            display.chart(pipeline, title, pipeline.data_key, partial(draw, estimate))
+    for cell, name in zip(cells[len(plots) :], others, strict=False):
+        with cell:
+            display.heading(f"Posterior of {SYMBOLS.get(name, name)}", name)
+            _density(pipeline, estimate, name, "")
+
+
+def severity(pipeline: Pipeline) -> None:
+    if fit := pipeline.fit().severity:
+        st.divider()
+        display.heading("Severity: the log of the average cost per claim", "cost")
+        display.show_map(pipeline, views.severity_map, pipeline.data_key, _MAP_HEIGHT)
+        parameters(pipeline, fit.estimate, " for severity")
+
+
+def tables(estimate: Estimate) -> None:
+    if estimate.relativities is not None:
+        with st.expander("The base GLM"):
+            st.caption(HELP["base_glm"])
+            display.large_table(estimate.relativities)
+    folder = st.expander("Every area's estimates", key="areas open", on_change="rerun")
+    if folder.open:
+        with folder:
+            display.large_table(estimate.areas)
+    with st.container(horizontal=True):
+        display.download_csv("Areas (CSV)", "areas.csv", estimate.areas)
+        display.download_csv("Parameters (CSV)", "parameters.csv", estimate.parameters)
+
+
+def _density(pipeline: Pipeline, estimate: Estimate, name: str, of: str) -> None:
+    draw = partial(fit_charts.hyperparameter_chart, estimate, name)
+    display.chart(pipeline, f"Posterior of {name}{of}", pipeline.data_key, draw)
+    st.caption(HELP["posterior"])
+
+
+def _priors(estimate: Estimate) -> None:
+    st.markdown("\n".join(f"- {plain(f'{name}: {text}')}" for name, text in estimate.facts["priors"].items()))

@@ -1,0 +1,40 @@
+"""Starting from a sample or a saved study."""
+
+import streamlit as st
+
+from bym2core.samples import SAMPLES, Sample, sample_path
+from bym2core.ui import display, navigation, progress, state, uploads, warming
+from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.preparation import Inputs
+from bym2core.workflow.study_file import read_study
+
+
+def samples() -> None:
+    for column, sample in zip(st.columns(len(SAMPLES), border=True), SAMPLES.values(), strict=True):
+        if column.button(sample.title, key=f"sample {sample.key}", width="stretch", type="primary", wrap=True):
+            _open_sample(sample)
+        column.caption(sample.about)
+
+
+def saved_study() -> None:
+    visit = state.visit()
+    if sources := uploads.received("Saved study", "study", "A .bym2 file from Save study. It needs no refit."):
+        try:
+            with st.spinner("Opening the study"):
+                warming.wait_for_imports()
+                pipeline = read_study(sources[0])
+        except Exception as problem:
+            visit.choices["study error"] = problem
+            st.rerun()
+        state.start_afresh(pipeline)
+        navigation.go_to("data" if pipeline.finished("fit") is None else "results")
+    if refusal := visit.choices.pop("study error", None):
+        display.error(refusal)
+
+
+def _open_sample(sample: Sample) -> None:
+    inputs = Inputs.from_paths(sample_path(sample.areas), sample_path(sample.data) if sample.data else None)
+    pipeline = Pipeline(inputs).updated(**sample.settings)
+    state.start_afresh(pipeline, sample.key)
+    progress.start("fit", progress.fitting(pipeline))
+    navigation.go_to("results")

@@ -1,0 +1,111 @@
+"""Downloads, a rated policy file, and the code that repeats the analysis."""
+
+from functools import partial
+
+import pandas as pd
+import streamlit as st
+
+from bym2core.analysis.factors import Factors
+from bym2core.analysis.rating import apply_factors
+from bym2core.io.join_columns import suggest_column
+from bym2core.io.source import ChoiceNeeded, Source
+from bym2core.io.tables import read_source
+from bym2core.messages import counted, listing
+from bym2core.settings import TableSettings
+from bym2core.ui import display, state, uploads
+from bym2core.ui.form import Form
+from bym2core.ui.sections.factors import key_of
+from bym2core.ui.text import plain
+from bym2core.workflow import views
+from bym2core.workflow.code import python_script, shell_command
+from bym2core.workflow.outputs import EXPORTS, map_picture
+from bym2core.workflow.pipeline import Pipeline
+
+_PICTURES = ("png", "svg")
+
+
+def downloads(pipeline: Pipeline, factors: Factors) -> None:
+    display.heading("Downloads")
+    with st.container(horizontal=True):
+        display.download_csv("CSV", "factors.csv", factors.table, type="primary")
+        if factors.bands is not None:
+            display.download_csv("Bands (CSV)", "bands.csv", factors.bands)
+        for name, export in EXPORTS.items():
+            if name not in _PICTURES and (pipeline.inputs.areas or not export.needs_boundaries):
+                display.download(export.title, export.file_name, export.mime, partial(export.build, pipeline))
+    st.caption("The report takes a few seconds. It includes cross-validation and prior checks once you have run them.")
+    if pipeline.inputs.areas:
+        _pictures(pipeline)
+
+
+def _pictures(pipeline: Pipeline) -> None:
+    titles = {quantity.key: quantity.title for quantity in views.quantities(pipeline)}
+    if state.visit().choices.get("pictured") not in titles:
+        state.visit().choices.pop("pictured", None)
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        key = Form.of_choices(pictured="factor").select("Picture of", "pictured", titles, width=280)
+        for kind in _PICTURES:
+            export = EXPORTS[kind]
+            display.download(export.title, f"{key}.{kind}", export.mime, partial(map_picture, kind, pipeline, key))
+
+
+def policy_file(pipeline: Pipeline, factors: Factors) -> None:
+    choices = state.visit().choices
+    what = "a policy file" if pipeline.settings.display.field == "pricing" else "a file of records"
+    with st.expander(f"Apply to {what}", expanded="policies" in choices), display.reported():
+        if sources := uploads.received("File to rate", "policies", "Each row gets the value of its area."):
+            choices.update(policies=sources[0], sheet=None, policy_area=None)
+            st.rerun()
+        if "policies" not in choices:
+            return
+        form = Form.of_choices(sheet=None, policy_area=None, policy_default=None)
+        try:
+            _rate(pipeline, factors, choices["policies"], form)
+        except ChoiceNeeded as choice:
+            uploads.ask(form, choice)
+
+
+def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> None:
+    file_key = source.digest, form.values["sheet"]
+    table = pipeline.memo.of("policies").get(file_key, lambda: read_source(source, TableSettings(file_key[1])))
+    policies = table.frame
+    guess = pipeline.memo.of("policy_area").get(
+        (file_key, pipeline.data_key), lambda: suggest_column(policies, factors.table.index)
+    )
+    display.notes(table.notes)
+    left, right = st.columns(2)
+    with left:
+        empty = f"Automatic: {guess}" if guess else "Choose a column"
+        area = form.select("Its column of area ids", "policy_area", policies.columns, empty) or guess
+    with right:
+        default = form.number("Value for unknown areas", "policy_default", 0.05, optional=True, placeholder="Empty")
+    if area is None:
+        return
+    column = "band_factor" if "band_factor" in factors.table else "factor"
+    rated: pd.DataFrame = pipeline.memo.of("rated").get(
+        (file_key, key_of(pipeline), area, default),
+        lambda: apply_factors(policies, factors.table, area, column=column, default=default).reset_index(drop=True),
+    )
+    unknown = rated.loc[rated["unknown_area"], area]
+    whose = "band's" if column == "band_factor" else "area's"
+    st.markdown(
+        plain(
+            f"{len(rated) - len(unknown):,} of {counted(len(rated), 'row')} in {source.name} got their {whose} value."
+        )
+    )
+    if len(unknown):
+        st.warning(plain(f"{counted(len(unknown), 'row')} in unknown areas: {listing(unknown.unique())}."))
+    display.download_csv("Rated file (CSV)", "rated.csv", rated)
+
+
+def code(pipeline: Pipeline) -> None:
+    with st.expander("Show the code"):
+        st.caption("Either one repeats this analysis, run in a folder that holds the input files.")
+        left, right = st.columns(2)
+        left.code(python_script(pipeline), "python")
+        right.code(shell_command(pipeline), "bash")
+        if state.visit().sample:
+            with st.container(horizontal=True):
+                for role, source in pipeline.inputs.by_role():
+                    content = partial(bytes, source.content)
+                    display.download(plain(source.name), source.name, "application/octet-stream", content, key=role)

@@ -1,0 +1,86 @@
+"""Changing one thing in a study, and clearing the settings that the change leaves without meaning."""
+
+from dataclasses import fields
+from typing import Any
+
+from bym2core.model.families import FAMILIES
+from bym2core.model.hyperparameters import precision_name
+from bym2core.model.latent import MODELS
+from bym2core.settings import BoundarySettings, ModelSettings, NeighbourSettings, TableSettings
+from bym2core.workflow.guesses import columns_of
+from bym2core.workflow.pipeline import Pipeline
+
+_SIZES = ("exposure", "trials", "se", "weights")
+_POISSON_ONLY = ("expected", "rating_factors", "strata", "cost")
+_ON_HYPERPARAMETERS = ("prior", "initial", "fixed")
+_ON_STRUCTURE = ("constr", "scale_model", "adjust_components", "diagonal", "rankdef")
+_BY_AREA_ID = ("add_links", "remove_links", "base", "drop_unmatched")
+
+# What stops applying when the setting on the left changes.
+_CLEARED_BY = {
+    "family": (*_ON_HYPERPARAMETERS, "offset", "threshold", "floor", "cap"),
+    "model": (*_ON_STRUCTURE, "row", "column"),
+    "layer": ("id", *_BY_AREA_ID),
+    "id": _BY_AREA_ID,
+    "sheet": ("data_id", "drop_unmatched"),
+    "data_id": ("drop_unmatched",),
+}
+_CLEARED_BY_FILE = {
+    "areas": (*BoundarySettings().values(), *NeighbourSettings().values(), *_BY_AREA_ID, "label"),
+    "data": (*TableSettings().values(), "data_id", "drop_unmatched"),
+    "graph": ("rule", "tolerance", "add_links", "remove_links"),
+    "current": ("current_id", "current_factor"),
+}
+
+
+def revised(pipeline: Pipeline, **changes: Any) -> Pipeline:
+    before = pipeline.settings.values()
+    changed = [name for name, value in changes.items() if value != before[name]]
+    cleared = [other for name in changed for other in _CLEARED_BY.get(name, ())]
+    pipeline = pipeline.updated(**dict.fromkeys(cleared) | changes)
+    model = pipeline.settings.model
+    rivals = {"exposure": "offset", "offset": "exposure", "se": "weights", "weights": "se"}
+    replaced = [rivals[name] for name in changed if name in rivals and changes[name]]
+    if model.family != "poisson":
+        replaced = [name for name in replaced if name != "offset"]
+    return _consistent(pipeline.updated(**dict.fromkeys(replaced)))
+
+
+def with_file(pipeline: Pipeline, role: str, sources: Any) -> Pipeline:
+    """`role` is areas, data, graph or current. A graph file belongs to its boundaries, and goes with them."""
+    inputs = {role: sources} | ({"graph": None} if role == "areas" and pipeline.inputs.areas else {})
+    return pipeline.with_inputs(**inputs).updated(**dict.fromkeys(_CLEARED_BY_FILE[role]))
+
+
+def without_lost_columns(pipeline: Pipeline) -> Pipeline:
+    """After a change of file, keeps the choice of every column that is still there."""
+    columns, changes = columns_of(pipeline), dict[str, Any]()
+    for setting in fields(ModelSettings):
+        value = getattr(pipeline.settings.model, setting.name)
+        if setting.metadata["kind"] == "columns":
+            changes[setting.name] = [name for name in value if name in columns.every]
+        elif setting.metadata["kind"] == "column" and value not in columns.every:
+            changes[setting.name] = None
+    if pipeline.settings.display.label not in columns.of_areas:
+        changes["label"] = None
+    return _consistent(pipeline.updated(**changes))
+
+
+def _consistent(pipeline: Pipeline) -> Pipeline:
+    model = pipeline.settings.model
+    unused = [role for role in _SIZES if role not in FAMILIES[model.family].size_roles]
+    if model.family != "poisson":
+        unused += _POISSON_ONLY
+    if model.expected:
+        unused.append("offset")
+    if "cost" in unused or not model.cost:
+        unused.append("factor_of")
+    if not model.covariates:
+        unused.append("with_covariates")
+    model = (pipeline := pipeline.updated(**dict.fromkeys(unused))).settings.model
+    hyperparameters = [*MODELS[model.model].hyperparameters, *["noise_sd"] * (not model.se)]
+    known = {*hyperparameters, *map(precision_name, hyperparameters)}
+    return pipeline.updated(
+        categorical=[name for name in model.categorical if name in (*model.covariates, *model.rating_factors)],
+        **{kind: [item for item in getattr(model, kind) if item[0] in known] for kind in _ON_HYPERPARAMETERS},
+    )

@@ -1,0 +1,23 @@
+"""Step 6: the table of factors, and everything to take away."""
+
+import streamlit as st
+
+from bym2core.ui import display, frame
+from bym2core.ui.sections import factors, taking_away
+
+with frame.page("factors") as pipeline:
+    frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
+    frame.require_fit(pipeline)
+    left, right = st.columns([1, 3], gap="medium")
+    with left, display.reported():
+        factors.controls(pipeline)
+        factors.current_table(pipeline)
+    with right:
+        if found := factors.computed(pipeline):
+            factors.factor_map(pipeline, found)
+    if found:
+        factors.change(pipeline, found)
+        factors.tables(pipeline, found)
+        taking_away.downloads(pipeline, found)
+        taking_away.policy_file(pipeline, found)
+        taking_away.code(pipeline)

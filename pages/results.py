@@ -1,0 +1,14 @@
+"""Step 4: the smoothed map, and what the fit says."""
+
+from bym2core.ui import frame
+from bym2core.ui.sections import results
+
+with frame.page("results") as pipeline:
+    frame.title("results", "Results", "The raw map beside the smoothed one. Each map's menu shows other quantities.")
+    frame.require_fit(pipeline)
+    estimate = pipeline.fit().estimate
+    results.main_map(pipeline)
+    results.parameters(pipeline, estimate)
+    results.charts(pipeline, estimate)
+    results.tables(estimate)
+    results.severity(pipeline)
