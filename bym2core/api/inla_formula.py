@@ -1,7 +1,8 @@
 """Translating pyINLA's formula dictionaries into our settings."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 from bym2core.messages import Caution, InputError, listing, quoted, require_choice
@@ -48,7 +49,7 @@ def random_effect(formula: Any) -> Mapping[str, Any]:
     if "response" not in formula or not isinstance(effects, Sequence) or len(effects) != 1:
         raise InputError("The formula needs a 'response', and a 'random' list with exactly one areal effect.")
     effect = only_keys(effects[0], _KEYS, "The random effect")
-    if "id" not in effect:
+    if not isinstance(effect.get("id"), str):
         raise InputError("The random effect needs an 'id': the column of area numbers.")
     require_choice("model", effect.get("model"), MODEL_NAMES)
     return effect
@@ -56,6 +57,8 @@ def random_effect(formula: Any) -> Mapping[str, Any]:
 
 def model_settings(formula: Mapping[str, Any], effect: Mapping[str, Any]) -> dict[str, Any]:
     fixed = formula.get("fixed", [])
+    if not isinstance(fixed, Iterable):
+        raise InputError(f"'fixed' must be a list of column names, with '0' for no intercept, not {quoted(fixed)}.")
     terms = [str(term) for term in ([fixed] if isinstance(fixed, str) else fixed)]
     settings = {
         "response": formula["response"],
@@ -65,7 +68,7 @@ def model_settings(formula: Mapping[str, Any], effect: Mapping[str, Any]) -> dic
     }
     if effect["model"] in ("bym", "besag"):
         settings["scale_model"] = False
-    return settings | {ours: effect[theirs] for theirs, ours in _OPTIONS.items() if theirs in effect}
+    return settings | {ours: effect[theirs] for theirs, ours in _OPTIONS.items() if effect.get(theirs) is not None}
 
 
 def hyper_settings(hyper: Any, slots: dict[str, Slot], into: dict[str, dict[str, Any]]) -> list[str]:
@@ -75,7 +78,7 @@ def hyper_settings(hyper: Any, slots: dict[str, Slot], into: dict[str, dict[str,
         entry = only_keys(entry, ("prior", "param", "initial", "fixed", "id"), f"The hyperparameter '{short}'")
         if entry.get("fixed") or entry.get("initial") is not None:
             theta = initial if entry.get("initial") is None else entry["initial"]
-            if not isinstance(theta, int | float) or not abs(theta) < 100:
+            if not isinstance(theta, Real) or not abs(float(theta)) < 100:
                 raise InputError(f"'initial' of '{short}' must be a number on the internal scale, not {quoted(theta)}.")
             value = 1 / (1 + math.exp(-theta)) if name == "phi" else math.exp(theta)
             into["fixed" if entry.get("fixed") else "initial"][precision_name(name)] = value
@@ -97,9 +100,8 @@ def hyper_settings(hyper: Any, slots: dict[str, Slot], into: dict[str, dict[str,
 
 def _entries(hyper: Any, slots: dict[str, Slot]) -> list[Any]:
     """One entry per slot, from a list in order or from a dict by name."""
-    names = {key: place for place, slot in enumerate(slots.values()) for key in (slot[0], f"theta{place + 1}")} | {
-        "theta": 0
-    }
+    names = {key: place for place, slot in enumerate(slots.values()) for key in (slot[0], f"theta{place + 1}")}
+    names["theta"] = 0
     if isinstance(hyper, Mapping):
         placed = [(names[key], entry) for key, entry in only_keys(hyper, list(names), "'hyper'").items()]
     elif hyper is None or (isinstance(hyper, list | tuple) and len(hyper) <= len(slots)):

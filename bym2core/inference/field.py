@@ -1,12 +1,12 @@
 """The prior of the latent field as the options make it: its scale, its constraints and its flat directions."""
 
 import numpy as np
-from scipy import linalg
 
 from bym2core.inference.bordered import Bordered, ComponentSums, unit_columns
 from bym2core.inference.scaling import scaling_of
-from bym2core.messages import InputError, listing
+from bym2core.messages import InputError
 from bym2core.model.problem import Constraints, Problem
+from bym2core.model.propriety import require_determined
 
 _MAX_FLAT_CELLS = 50_000_000
 
@@ -35,6 +35,8 @@ class Field:
         self.anchor_columns = unit_columns(structure.size, self.anchors)
         if options.diagonal:
             self.rank = structure.size
+            # Only the sum-to-zero constraints are left to take dimensions from u.
+            self.natural_deficiency = len(self.local) if apart else int(options.constrained)
             self.log_constant = 0.5 * scaling.pattern.factorise(self.scale, self.diagonal).log_determinant()
             self.log_constant -= 0.5 * len(self.local) * np.log(options.diagonal / (2 * np.pi))
         else:
@@ -112,30 +114,10 @@ class Field:
         if len(covariance) and np.linalg.eigvalsh(covariance + on_flat @ on_flat.T)[0] < 1e-11:
             raise InputError("'extraconstr' repeats or contradicts itself or the sum-to-zero constraint. Remove a row.")
         free = self.flat @ right[self._absorbed :].T
-        # Flat directions are flat in the effect, s u. Flat in u, they would make the posterior improper at s = 0.
-        self.loading_power = free.shape[1]
+        self.free_directions = free.shape[1]
+        # Flat in u rather than in the effect s u, each free direction puts a factor 1 / s on the posterior.
+        self.loading_power = 0 if problem.options.flat_in_u else self.free_directions
         if problem.rankdef is not None and not latent.standardised:
             self.loading_power += problem.rankdef - self.natural_deficiency
-        if not free.shape[1]:
-            return
-        rows, size = problem.rows, problem.structure.size
-        directions = np.column_stack([free, np.full((size, int(problem.coefficient_prior.flat_intercept)), size**-0.5)])
-        informative = np.bincount(rows.node, minlength=size) > 0
-        if problem.structure.trends is None:
-            component = problem.structure.component
-            totals = (np.bincount(component[rows.node], part, component.max() + 1) for part in (rows.y, rows.size))
-            informative &= ~problem.family.at_extreme(*totals)[component]
-        seen = directions[informative]
-        undetermined = linalg.null_space(seen.T @ seen, rcond=1e-12) if seen.any() else np.eye(seen.shape[1])
-        if not undetermined.shape[1]:
-            return
-        loose = np.abs(directions @ undetermined).max(axis=1)[problem.structure.node_of_area] > 1e-9
-        if not loose.any():
-            raise InputError(
-                "The posterior would be improper: without a sum-to-zero constraint on each component, the structured "
-                "part's level cannot be told from the flat intercept. Keep the constraint or drop the intercept."
-            )
-        raise InputError(
-            f"The posterior would be improper: these options leave the level of {listing(problem.ids[loose])} flat, "
-            "and their data (none, no events, or too few cells) do not fix it. Keep the default scaling and constraints."
-        )
+        if self.free_directions:
+            require_determined(problem, free)

@@ -56,20 +56,18 @@ def resolve_prior(hyper: Hyperparameter, scaling: Scaling) -> ResolvedPrior:
     density, notes = hyper.prior.log_density, []
     if density is None:
         density, notes = _pc_on_phi(scaling, *hyper.prior.parameters)
-    low, high = hyper.bounds
-    theta = np.linspace(low, high, _POINTS)
-    with np.errstate(all="ignore"):
-        values = np.asarray(density(theta), dtype=float)
-        possible = np.flatnonzero(values > _FLOOR)
-        if low >= high or len(possible) < 3 or not (values < np.inf).all():
-            raise InputError(
-                f"The prior on {hyper.name} ({hyper.prior.text}) is not a log density from theta = {low:.3g} to "
-                f"{high:.3g}: it is undefined or infinite somewhere, or zero everywhere. Correct it."
-            )
-        bounds = (float(theta[possible[0]]), float(theta[possible[-1]]))
+    theta = np.linspace(*hyper.bounds, _POINTS)
+    values = _checked_values(hyper, density, theta)
+    first, last = theta[values > _FLOOR][[0, -1]]
+    bounds = (float(first), float(last))
+    # Close in on the mass until the grid resolves it, however narrow the prior is.
+    for _ in range(3):
         held = np.flatnonzero(values > values.max() - 40)
-        theta = np.linspace(theta[max(held[0] - 1, possible[0])], theta[min(held[-1] + 1, possible[-1])], _POINTS)
-        values = np.asarray(density(theta), dtype=float)
+        ends = np.clip(theta[[max(held[0] - 1, 0), min(held[-1] + 1, _POINTS - 1)]], *bounds)
+        theta = np.linspace(ends[0], ends[1], _POINTS)
+        values = _checked_values(hyper, density, theta)
+        if held[-1] - held[0] > 20:
+            break
     height = np.exp(values - values.max())
     cumulative = np.r_[0, np.cumsum((height[1:] + height[:-1]) / 2 * np.diff(theta))]
     if hyper.prior.log_density is not None and max(height[0], height[-1]) > 0.005 * cumulative[-1]:
@@ -84,15 +82,27 @@ def resolve_prior(hyper: Hyperparameter, scaling: Scaling) -> ResolvedPrior:
     return ResolvedPrior(hyper, bounds, density, log_normaliser, theta, cumulative / cumulative[-1], mode, tuple(notes))
 
 
+def _checked_values(hyper: Hyperparameter, density: LogDensity, theta: np.ndarray) -> np.ndarray:
+    with np.errstate(all="ignore"):
+        values = np.asarray(density(theta), dtype=float)
+    if theta[0] >= theta[-1] or (values > _FLOOR).sum() < 3 or not (values < -_FLOOR).all():
+        low, high = hyper.bounds
+        raise InputError(
+            f"The prior on {hyper.name} ({hyper.prior.text}) is not a log density from theta = {low:.3g} to "
+            f"{high:.3g}: it is undefined or infinite somewhere, or zero everywhere. Correct it."
+        )
+    return values
+
+
 def _pc_on_phi(scaling: Scaling, upper: float, alpha: float) -> tuple[LogDensity, list[str]]:
     """The distance from phi = 0 is exponential, with P(phi < upper) = alpha before the cut at the range's end."""
     at_upper, at_end = scaling.distance(np.array([special.logit(upper), 12.0]))[0]
-    notes = []
+    notes: list[str] = []
     if not 0 < alpha < 1:
         smallest = at_upper / at_end
         given, alpha = alpha, smallest + 0.01 * (1 - smallest)
         notes.append(
-            f"alpha = {given:g} in the PC prior on phi is no probability, so {alpha:.3f} is used, near the least."
+            Caution(f"alpha = {given:g} in the PC prior on phi is no probability, so {alpha:.3f} is used instead.")
         )
     rate = -np.log1p(-alpha) / at_upper
 

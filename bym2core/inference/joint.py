@@ -43,7 +43,9 @@ def draw(posterior: Posterior, count: int, seed: int) -> Draws:
                     ("coefficients", coefficients, problem.design.to_user @ deviation.beta),
                 ):
                     moments = posterior.moments(node, name)
-                    target[batch] = skewed(moments, values.T / np.sqrt(np.maximum(moments[1], 1e-200)))
+                    # Where a constraint leaves no variance, the score is one rounding error over another.
+                    scores = np.clip(values.T / np.sqrt(np.maximum(moments[1], 1e-200)), -8, 8)
+                    target[batch] = skewed(moments, scores)
     return Draws(np.array([posterior.nodes[index].theta for index in chosen]), coefficients, total, structured)
 
 

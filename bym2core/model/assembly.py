@@ -87,7 +87,7 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
         rankdef=settings.rankdef,
         hyperparameters=tuple(chosen_hyperparameters(settings, scales, family.counts)),
         design=design,
-        coefficient_prior=_coefficient_prior(design, settings, scale, literal),
+        coefficient_prior=_coefficient_prior(design, rows, settings, scale, literal),
         rows=rows,
         row_labels=data.frame.index[usable],
         spare_rows=every_row.take(~usable),
@@ -136,7 +136,9 @@ def _few_events(settings: ModelSettings, terms: list[Term], usable: np.ndarray, 
     ]
 
 
-def _coefficient_prior(design: Design, settings: ModelSettings, scale: float, literal: bool) -> CoefficientPrior:
+def _coefficient_prior(
+    design: Design, rows: Observations, settings: ModelSettings, scale: float, literal: bool
+) -> CoefficientPrior:
     slope_sd = np.sqrt(SLOPE_VARIANCE) * (np.ones(len(design.names)) if literal else scale / design.spread)
     root = design.to_user / slope_sd[:, None]
     slope_text = f"N(0, {SLOPE_VARIANCE * (1 if literal else scale**2):.6g})"
@@ -145,7 +147,7 @@ def _coefficient_prior(design: Design, settings: ModelSettings, scale: float, li
     if design.has_intercept and FAMILIES[settings.family].counts:
         root[0], texts["intercept"] = design.to_user[0], "N(0, 1)"
     elif design.has_intercept:
-        root[0] = np.eye(len(root))[0] / scale
+        root[0] = rows.design.mean(axis=0) / scale
         texts["intercept"] = f"N(the response's mean, {scale**2:.6g}) at the covariates' means"
     log_diagonal = np.log(np.diag(root))[int(flat) :]  # The root is triangular.
     if flat:

@@ -86,8 +86,8 @@ def build_design(terms: list[Term], usable: np.ndarray, intercept: bool) -> Desi
             rows = np.flatnonzero(np.isin(term.code, kept))
             places = (rows, np.searchsorted(kept, term.code[rows]))
             blocks.append(sparse.csr_array((np.ones(len(rows)), places), shape=(count, len(kept))))
-            share = seen / seen.sum()
-            new = [(f"{term.name}[{term.levels[k]}]", 0.0, 1.0, np.sqrt(share[k] * (1 - share[k]))) for k in kept]
+            sds = np.sqrt(seen * (1 - seen / seen.sum()) / (seen.sum() - 1))
+            new = [(f"{term.name}[{term.levels[k]}]", 0.0, 1.0, sds[k]) for k in kept]
         for target, entries in zip((names, centre, unit, spread), zip(*new, strict=True), strict=True):
             target.extend(entries)  # type: ignore[attr-defined]
         source += [term.name] * len(new)

@@ -19,6 +19,8 @@ class FieldOptions:
     scaled: bool = True
     by_component: bool = True
     diagonal: float = 0.0
+    flat_in_u: bool = False
+    """R-INLA's convention for a standardised u's free directions. Otherwise they are flat in the effect, s u."""
 
 
 @dataclass(frozen=True)
