@@ -86,9 +86,10 @@ class Form:
             for limit, wider in (("min_value", min), ("max_value", max)):
                 if limit in look:
                     look[limit] = wider(look[limit], value)
-        bound = self._bound(name, value) | ({} if isinstance(step, int) else {"format": "%g"})
+        bound: dict[str, Any] = self._bound(name, value) | ({} if isinstance(step, int) else {"format": "%g"})
         # Only a widget that starts empty can be emptied again.
         if optional and value is not None and bound["key"] not in st.session_state:
             st.session_state[bound["key"]] = value
-        st.number_input(label, value=None if optional else value, step=step, **bound | look)
+        start: Any = None if optional else value
+        st.number_input(label, value=start, step=step, **bound | look)
         return value

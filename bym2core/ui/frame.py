@@ -25,11 +25,11 @@ def page(step: str) -> Iterator[Pipeline]:
     navigation.take_over()
     warming.start()
     st.html(_STYLE)
+    with st.container(), display.reported():
+        _read_new_files()
+        while state.visit().failures:
+            display.error(state.visit().failures.pop())
     with display.reported():
-        with st.container():
-            _read_new_files()
-            while state.visit().failures:
-                display.error(state.visit().failures.pop())
         yield state.visit().pipeline
     following = navigation.STEPS[navigation.STEPS.index(step) + 1 :]
     if state.visit().pipeline.inputs.by_role():

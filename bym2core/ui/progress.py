@@ -52,6 +52,10 @@ def button(
         if job and job.running:
             _bar(job, name, then)
             return
+        if job and job.succeeded:
+            # It may have ended after the page looked for its result.
+            del visit().jobs[name]
+            st.rerun()
         if st.button(label, type="primary" if primary else "secondary", disabled=not ready, key=f"start {name}"):
             if start(name, work).succeeded and then:
                 navigation.go_to(then)

@@ -23,14 +23,16 @@ def density_chart(curve: pd.DataFrame, label: str, dark: bool = False) -> Figure
     value = curve["value"].to_numpy(dtype=float)
     entries: list[tuple[object, str]] = []
     tops = []
-    for column, name, colour in (("density", "Posterior", theme.main), ("prior", "Prior", theme.muted)):
+    for column, name in (("density", "Posterior"), ("prior", "Prior")):
         if column not in curve:
             continue
         x, y = _finite(value, curve[column])
         if len(x) < 2:
             continue
-        (line,) = axes.plot(x, y, color=colour, linewidth=1.8, linestyle="-" if column == "density" else DASHED)
-        axes.fill_between(x, y, color=colour, alpha=0.22 if column == "density" else 0.08, linewidth=0)
+        behind = column == "prior" and "density" in curve
+        colour = theme.muted if behind else theme.main
+        (line,) = axes.plot(x, y, color=colour, linewidth=1.8, linestyle=DASHED if behind else "-")
+        axes.fill_between(x, y, color=colour, alpha=0.08 if behind else 0.22, linewidth=0)
         entries.append((line, name))
         tops.append(_height(x, y))
     if entries:

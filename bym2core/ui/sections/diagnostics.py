@@ -72,12 +72,19 @@ def comparison(pipeline: Pipeline) -> None:
     display.heading("Compare models", "comparison")
     with display.reported():
         table = pipeline.comparison()
-        # Fits can differ in a setting that their descriptions leave out.
-        repeat = table.groupby(level=0).cumcount()
-        table.index = [f"{name} ({number + 1})" if number else name for name, number in repeat.items()]
-        display.small_table(table, _TITLES)
+        display.small_table(table.set_axis(_told_apart(list(table.index))).sort_index(), _TITLES)
     st.caption("Higher is better for the marginal likelihood and the log score, and lower for DIC and WAIC.")
     progress.button("Fit the other models", "comparison", pipeline.compare_models)
+
+
+def _told_apart(descriptions: list[str]) -> list[str]:
+    """Each fit's model and the settings that not all share. Fits that still read alike are numbered."""
+    parts = [description.split("; ") for description in descriptions]
+    shared = set.intersection(*(set(each[1:]) for each in parts))
+    names = ["; ".join(part for part in each if part not in shared) for each in parts]
+    return [
+        f"{name} ({names[: at + 1].count(name)})" if names.count(name) > 1 else name for at, name in enumerate(names)
+    ]
 
 
 def sensitivity(pipeline: Pipeline) -> None:

@@ -1,7 +1,6 @@
 """What is modelled, what is allowed for, and how it is smoothed."""
 
 import math
-from typing import Any
 
 import streamlit as st
 
@@ -9,6 +8,7 @@ from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
 from bym2core.ui import display, navigation, progress, state
 from bym2core.ui.form import Form
+from bym2core.ui.sections.priors import starting_values
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.views import words_of
@@ -93,17 +93,19 @@ def expert_options(pipeline: Pipeline) -> None:
     form, model = Form.of_settings(), pipeline.settings.model
     either = {True: "On", False: "Off"}
     with st.expander("Expert options"):
-        first, second, third = st.columns(3)
+        first, second, third, fourth = st.columns(4)
         with first:
             if not model.expected:
                 form.select("Offset", "offset", columns_of(pipeline).numeric, "None")
             form.select("Sum-to-zero constraint", "constr", either, "Default")
             form.switch("Fit an intercept", "intercept")
+        with second:
+            starting_values(model)
         if MODELS[model.model].structured:
-            with second:
+            with third:
                 form.select("Scale the structure", "scale_model", either, "Default")
                 form.select("Adjust for components", "adjust_components", either, "Default")
-            with third:
+            with fourth:
                 form.number("Diagonal", "diagonal", 0.0001, min_value=0.0)
                 form.number("Rank deficiency", "rankdef", 1, optional=True, min_value=0, placeholder="Automatic")
 
@@ -136,6 +138,6 @@ def _workflow(pipeline: Pipeline) -> str:
     return found
 
 
-def _choose_workflow(workflow: Any) -> None:
+def _choose_workflow(workflow: str) -> None:
     state.visit().choices["workflow"] = workflow
     state.change(**dict.fromkeys(_TWO_STAGES))

@@ -1,6 +1,7 @@
 """The neighbour graph: its rule, its edits and its files."""
 
 from contextlib import suppress
+from functools import partial
 
 import streamlit as st
 
@@ -67,7 +68,11 @@ def graph(pipeline: Pipeline) -> None:
     display.notes(found.notes)
     with st.container(horizontal=True):
         for name, label in _FILES.items():
-            display.download(label, name, "text/plain", lambda name=name: graph_files(pipeline)[name])  # type: ignore[misc]
+            display.download(label, name, "text/plain", partial(_graph_bytes, pipeline, name))
+
+
+def _graph_bytes(pipeline: Pipeline, name: str) -> bytes:
+    return graph_files(pipeline)[name]
 
 
 def _edit_link(pipeline: Pipeline) -> None:

@@ -10,6 +10,7 @@ from bym2core.analysis.hyperparameters import prior_curve
 from bym2core.inference.hyperpriors import ResolvedPrior
 from bym2core.messages import InputError
 from bym2core.model.hyperparameters import precision_name
+from bym2core.model.latent import MODELS
 from bym2core.model.priors import parse_prior
 from bym2core.settings import ModelSettings
 from bym2core.ui import display, state
@@ -75,7 +76,7 @@ def priors(pipeline: Pipeline) -> None:
 
 
 def _implied(pipeline: Pipeline, name: str, prior: ResolvedPrior) -> None:
-    st.markdown(plain(f"{prior.hyperparameter.prior.text} really gives {prior.statement()}."))
+    st.markdown(plain(f"This prior, {prior.hyperparameter.prior.text}, really gives {prior.statement()}."))
     display.notes(prior.notes)
     draw = partial(density_chart, prior_curve(prior), SYMBOLS.get(name, name))
     display.chart(pipeline, f"Prior of {name}", pipeline.data_key, draw)
@@ -110,9 +111,18 @@ def _controls(model: ModelSettings, name: str, scale: float) -> None:
         for column, number in zip(st.columns(2), kinds[kind][1], strict=False):
             with column:
                 form.number(number.label, number.label, 0.01 if number.below_one else scale / 10, min_value=0.0)
-    if kind != "fixed":
-        start = Form({"initial": _value(model.initial, name)}, lambda initial: _write(name, "initial", initial), name)
-        start.number("Starting value", "initial", 0.1, optional=True, min_value=0.0, placeholder="Automatic")
+
+
+def starting_values(model: ModelSettings) -> None:
+    for name in MODELS[model.model].hyperparameters:
+        if _value(model.fixed, name) is None:
+            form = Form({"initial": _value(model.initial, name)}, partial(_write_initial, name), name)
+            label = f"Starting value of {SYMBOLS[name]}"
+            form.number(label, "initial", 0.1, optional=True, min_value=0.0, placeholder="Automatic")
+
+
+def _write_initial(name: str, initial: float | None) -> None:
+    _write(name, "initial", initial)
 
 
 def _entry(entries: tuple[tuple[str, Any], ...], name: str) -> Any:

@@ -1,0 +1,101 @@
+"""The Model and Factors pages' settings."""
+
+import math
+
+import numpy as np
+import pytest
+
+
+def test_settings_that_stop_applying_are_cleared(user):
+    user.holding("motor", cost="cost", categorical=["driver_age"], prior={"phi": "beta(1, 1)"}, scale_model=False)
+    user.go("model").set("Latent model", "iid")
+    assert (user.settings["prior"], user.settings["scale_model"]) == ({}, None)
+    user.set("Exceedance threshold, as a ratio", 1.2).set("Family", "gaussian")
+    assert not any(user.settings[name] for name in ("exposure", "rating_factors", "categorical", "cost", "threshold"))
+    user.set("Standard errors", "exposure").set("Weights", "exposure")
+    assert user.settings["se"] is None
+    assert user.widget("Standard errors").value == ""
+
+
+def test_a_method_needs_its_columns_and_replaces_the_last(user):
+    user.holding("motor").go("model").set("Method", "strata")
+    assert user.settings["rating_factors"] == ()
+    assert "Still needed: the strata" in user.text("info")
+    assert user.widget("Fit").disabled
+    user.set("Strata", ["cover"]).go("data").go("model")
+    assert user.widget("Strata").value == ["cover"]
+    assert "rate_per_100k" in user.click("Fit").pipeline.finished("fit").estimate.areas
+
+
+def test_the_threshold_is_asked_as_a_ratio_and_kept_as_its_log(user):
+    user.holding("nc_sids").go("model").set("Exceedance threshold, as a ratio", 1.5)
+    assert user.settings["threshold"] == math.log(1.5)
+    assert user.go("data").go("model").widget("Exceedance threshold, as a ratio").value == 1.5
+
+
+def test_the_priors_shown_are_those_that_the_fit_uses(user):
+    user.opened.add("priors open")
+    user.holding("nc_sids").go("model").set("Prior on σ", "pc.prec").set("Unlikely above", 0.5)
+    assert "P(sigma > 0.5) = 0.010" in user.text()
+    shown = user.set("Prior on φ", "beta").set("Shape a", 2.0).text()
+    assert "P(phi < 0.5) = 0.250" in shown
+    used = user.click("Fit").pipeline.finished("fit").estimate.facts["priors"]
+    assert all(used[name].partition(": ")[2] in shown for name in ("sigma", "phi"))
+
+
+def test_a_bad_prior_is_named_and_a_fixed_one_replaces_it(user):
+    user.opened.add("priors open")
+    user.holding("nc_sids").go("model").set("Prior on φ", "written").set("Prior", "beta(1)")
+    assert "Write this prior as beta(a, b)" in user.text("error")
+    user.set("Prior on φ", "fixed").set("Value", 0.8)
+    assert (user.settings["prior"], user.settings["fixed"]) == ({}, {"phi": 0.8})
+    assert "held at 0.80" in user.click("Fit").go("results").text()
+
+
+@pytest.mark.parametrize(
+    ("sample", "settings"),
+    [
+        ("nc_sids", {"model": "bym"}),
+        ("nc_sids", {"model": "iid"}),
+        ("nc_sids", {"family": "binomial", "exposure": None, "trials": "BIR74"}),
+        ("columbus", {"weights": "HOVAL", "covariates": []}),
+    ],
+    ids=["bym", "iid", "binomial", "noise"],
+)
+def test_other_models_have_priors_results_and_factors(user, sample, settings):
+    user.opened.add("priors open")
+    assert "really gives" in user.holding(sample, fitted=True, **settings).go("model").text()
+    for page in ("results", "factors"):
+        assert user.go(page).shows_results()
+        assert not user.app.error
+
+
+def test_caps_and_bands_reshape_the_table_without_a_refit(user):
+    fit = user.holding("nc_sids", fitted=True).go("factors").pipeline.finished("fit")
+    assert user.text("title") == "Relative risks"
+    assert "cap above it" in user.set("Cap", 0.5).text("error")
+    user.set("Cap", 1.3).set("Number of bands", 4)
+    table, bands = (frame.value for frame in user.app.dataframe)
+    assert table["factor"].max() == 1.3
+    assert np.average(table["factor"], weights=table["exposure"]) == pytest.approx(1)
+    assert len(bands) == 4
+    assert user.go("data").go("factors").set("Cap", None).settings["cap"] is None
+    assert user.pipeline.finished("fit") is fit
+
+
+def test_gaussian_results_are_called_differences(user):
+    user.holding("columbus", fitted=True).go("factors")
+    user.upload("Current factors", "now.csv", "id,a,b\n" + "".join(f"{n},0,-{n}.5\n" for n in range(1, 50)))
+    user.set("Its id column", "id")
+    assert "Choose the column of current factors" in user.text("info")
+    table = user.set("Its factor column", "b").app.dataframe[0].value
+    assert user.text("title") == "Additive differences"
+    assert {"difference", "change"} <= set(table)
+    assert "factor" not in table
+
+
+def test_rating_a_file_reports_unknown_areas(user):
+    user.holding("nc_sids", fitted=True).go("factors")
+    user.upload("File to rate", "policies.csv", "county,premium\n37009,10\n37005,12\n37171,9\n11111,8\n")
+    assert "3 of 4 rows" in user.text()
+    assert "1 row in unknown areas: '11111'" in user.text("warning")
