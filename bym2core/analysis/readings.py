@@ -19,7 +19,7 @@ def phi_reading(posterior: pd.Series, prior_interval: tuple[float, float] | None
         meaning = "The variation probably follows the map for the most part, but the data leave the share uncertain."
     else:
         meaning = "The evidence for a spatial pattern is weak and uncertain, so read the structured map with caution."
-    if prior_interval and abs(low - prior_interval[0]) + abs(high - prior_interval[1]) < 0.15:
+    if prior_interval and abs(low - prior_interval[0]) + abs(high - prior_interval[1]) < 0.06:
         meaning += " The posterior is much like the prior: these data say little about φ."
     return f"{figures} {meaning}"
 

@@ -1,0 +1,150 @@
+import io
+import json
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import bym2core as bc
+from bym2core.analysis import smoothing
+from bym2core.cli.main import main
+from bym2core.io import boundaries
+from bym2core.io.source import Source
+from bym2core.workflow.outputs import result_files
+from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.study_file import read_study, study_bytes
+from tests.workflow.files import current_source, pipeline_of
+
+# Saved by the first release. It stands for users' files, so it is never regenerated.
+VERSION_1 = Path(__file__).with_name("version-1.bym2")
+
+
+@pytest.fixture(scope="module")
+def original():
+    settings = {"covariates": ["group"], "cost": "cost", "bands": 3, "remove_links": [("a000", "a001")]}
+    pipeline = pipeline_of(**settings).with_inputs(current=current_source())
+    pipeline.diagnostics()
+    pipeline.validate(2)
+    return pipeline
+
+
+@pytest.fixture(scope="module")
+def saved(original):
+    return study_bytes(original)
+
+
+@pytest.fixture
+def no_fitting(monkeypatch):
+    monkeypatch.setattr(smoothing, "infer", lambda *_: pytest.fail("The study was fitted again."))
+
+
+def opened(content):
+    return read_study(Source("study.bym2", content))
+
+
+def rewritten(content, name, change):
+    changed = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as source, zipfile.ZipFile(changed, "w") as target:
+        for member in source.namelist():
+            target.writestr(member, change(source.read(member)) if member == name else source.read(member))
+    return changed.getvalue()
+
+
+def with_manifest(content, **changes):
+    return rewritten(content, "study.json", lambda text: json.dumps(json.loads(text) | changes))
+
+
+def test_reopening_gives_the_same_files_without_fitting(original, saved, no_fitting):
+    before, after = result_files(original), result_files(opened(saved))
+    records = [json.loads(files.pop("run.json")) | {"seconds": None} for files in (before, after)]
+    assert after == before
+    assert records[0] == records[1]
+    assert [type(note) for note in opened(saved).notes()] == [type(note) for note in original.notes()]
+
+
+def test_new_factor_settings_work_on_a_reopened_study(original, saved):
+    reopened, fitted = (pipeline.updated(base="a003").factors().table for pipeline in (opened(saved), original))
+    pd.testing.assert_frame_equal(reopened, fitted, rtol=1e-9)
+
+
+def test_refit_gives_the_same_numbers(original, saved, tmp_path):
+    (tmp_path / "study.bym2").write_bytes(saved)
+    assert main(["refit", str(tmp_path / "study.bym2"), "--out", str(tmp_path)]) == 0
+    expected = result_files(original)
+    for name in ("factors.csv", "areas.csv", "parameters.csv", "severity_areas.csv", "neighbours.csv"):
+        assert (tmp_path / name).read_bytes() == expected[name]
+
+
+def test_a_lattice_study_reopens():
+    pipeline = pipeline_of(model="rw2diid")
+    pipeline.fit()
+    reopened = opened(study_bytes(pipeline)).updated(level=0.9)
+    pd.testing.assert_frame_equal(reopened.factors().table, pipeline.updated(level=0.9).factors().table)
+
+
+def test_saving_before_a_fit_keeps_the_files_and_settings(no_fitting):
+    for pipeline in (Pipeline(), pipeline_of(response=None, rule="rook")):
+        reopened = opened(study_bytes(pipeline))
+        assert reopened == pipeline
+        assert reopened.finished("fit") is None
+
+
+def test_results_stand_if_a_later_release_reads_the_files_differently(original, saved, monkeypatch, no_fitting):
+    identify = boundaries.identify
+
+    def respelling(layer, column):
+        found = identify(layer, column)
+        return replace(found, areas=found.areas.rename(index=lambda name: f"Ã{name}"))
+
+    monkeypatch.setattr(boundaries, "identify", respelling)
+    reopened = opened(saved)
+    pd.testing.assert_frame_equal(reopened.factors().table, original.factors().table)
+    assert reopened.boundaries().areas.index.equals(original.graph().ids)
+    assert (reopened.settings.boundaries.id, reopened.settings.join.data_id) == ("code", "area")
+
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "manifest": lambda content: rewritten(content, "study.json", lambda text: text[:-9]),
+    "input": lambda content: rewritten(content, "inputs/1", lambda text: text + b"\n"),
+    "table": lambda content: rewritten(content, "results/estimate/areas.parquet", lambda table: table[:99]),
+    "rows": lambda content: rewritten(
+        content, "results/rows/areas.parquet", lambda _: pd.DataFrame({"area": [0]}).to_parquet()
+    ),
+    "format": lambda content: with_manifest(content, format="other"),
+    "results": lambda content: with_manifest(content, results={"graph": 1}),
+}
+
+
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_a_damaged_file_gets_a_clear_message(saved, kind):
+    with pytest.raises(bc.InputError, match="is damaged, or is not a bym2 study"):
+        opened(DAMAGE[kind](saved))
+
+
+def test_a_newer_file_asks_for_an_upgrade(saved):
+    with pytest.raises(bc.InputError, match=r"format version 2.*Upgrade bym2"):
+        opened(with_manifest(saved, version=2))
+
+
+def test_version_1_opens_with_its_figures(no_fitting, tmp_path):
+    study = bc.open_study(VERSION_1)
+    figures = study.factors().loc["a007", ["factor", "lower", "upper", "band_factor", "change"]].tolist()
+    assert figures == pytest.approx([0.825258, 0.537683, 1.190598, 0.774224, -0.385], abs=1e-6)
+    assert study.parameters.loc[["sigma", "phi"], "mean"].tolist() == pytest.approx([0.316951, 0.739298], abs=1e-6)
+    assert study.severity.parameters.loc["sigma", "mean"] == pytest.approx(0.236830, abs=1e-6)
+    assert study.bands()["areas"].tolist() == [9, 14, 2]
+    assert study.diagnostics().scores["waic"] == pytest.approx(146.040464, abs=1e-6)
+    assert len(study.sensitivity()) == 6
+    assert "a024" in study.graph.neighbours("a000")
+    study.write(tmp_path, ["xlsx", "study"])
+    deviance = pd.read_csv(tmp_path / "validation.csv")["deviance"].tolist()
+    assert deviance == pytest.approx([979.7735, 980.0531, 947.8254, 945.7609, 945.4625], abs=1e-4)
+
+
+def test_version_1_refits_to_its_figures():
+    study = bc.open_study(VERSION_1)
+    pd.testing.assert_frame_equal(study.refit().factors(), study.factors(), rtol=0.01, atol=0.005)
