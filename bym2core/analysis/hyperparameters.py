@@ -45,7 +45,8 @@ def _reported(hyper: Hyperparameter) -> dict[str, Callable[[np.ndarray], np.ndar
 
 
 def hyperparameter_table(posterior: Posterior) -> pd.DataFrame:
-    rows, space, problem = {}, posterior.space, posterior.problem
+    space, problem = posterior.space, posterior.problem
+    rows: dict[str, list[float]] = {}
     for index, hyper in enumerate(problem.hyperparameters):
         theta, mass = space.held[index : index + 1], np.ones(1)
         if not hyper.fixed:
@@ -56,8 +57,8 @@ def hyperparameter_table(posterior: Posterior) -> pd.DataFrame:
         # A model with two separate variances also gets BYM2's reading of them.
         surface = posterior.integration.surface
         every = np.tile(space.held, (surface.mass.size, 1))
-        for index, grid in zip(np.flatnonzero(space.free), surface.mesh(), strict=True):
-            every[:, index] = grid.ravel()
+        for column, grid in zip(np.flatnonzero(space.free), surface.mesh(), strict=True):
+            every[:, column] = grid.ravel()
         structured, unstructured = problem.latent.loadings(*every.T[: len(problem.latent.hyperparameters)])
         variance = np.square(structured) + np.square(unstructured)
         derived = {"sigma": np.sqrt(variance), "precision": 1 / variance, "phi": np.square(structured) / variance}
@@ -111,7 +112,8 @@ def joint_masses(posterior: Posterior, cells: int = 60) -> pd.DataFrame | None:
         hyper = priors[axis].hyperparameter
         knots.append(surface.axes[axis][0] + np.r_[0, np.cumsum(surface.widths[axis])])
         ends = np.interp([5e-4, 1 - 5e-4], cumulative[:, -1] if axis == 0 else cumulative[-1], knots[-1])
-        values = np.linspace(*hyper.natural(ends), cells + 1)
+        first, last = hyper.natural(ends)
+        values = np.linspace(first, last, cells + 1)
         edges.append(special.logit(values) if hyper.is_share else -2 * np.log(values))
         centres.append((values[1:] + values[:-1]) / 2)
     corners = RegularGridInterpolator(knots, cumulative, bounds_error=False, fill_value=None)

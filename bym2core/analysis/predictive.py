@@ -48,7 +48,7 @@ def predictive_checks(posterior: Posterior, progress: Progress) -> Predictive:
             for index, (by_row, by_area) in zip(batch, in_parallel(at, batch, propagator.cost > 1_500), strict=True):
                 weight = weights[index]
                 inverse_density = np.logaddexp(inverse_density, np.log(weight) - by_row[0])
-                likelihood = np.logaddexp(likelihood, np.log(weight * by_row[1]))
+                likelihood = np.logaddexp(likelihood, np.log(weight) + by_row[1])
                 sums += weight * by_row[2:]
                 area_log_weights.append(np.log(weight) - by_area[0])
                 area_pits.append(by_area[1])
@@ -80,18 +80,27 @@ def predictive_checks(posterior: Posterior, progress: Progress) -> Predictive:
 def _at_node(state: State, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rows = state.marginals
     if rows.family.counts:
-        of_rows = expectations(rows, [np.exp, np.asarray, np.square])
+        likelihood, mean_log, mean_square = expectations(rows, [np.exp, np.asarray, np.square])
+        of_rows = np.array(
+            [np.where(likelihood > 1e-200, np.log(likelihood), _log_mean_likelihood(rows)), mean_log, mean_square]
+        )
     else:
         squared, spread = rows.size * (rows.y - rows.mean) ** 2, rows.size * rows.variance
-        constant = rows.family.log_constant(rows.y, rows.size)
-        mean_log = constant - (squared + spread) / 2
-        likelihood = np.exp(constant - squared / (2 + 2 * spread)) / np.sqrt(1 + spread)
-        of_rows = np.array([likelihood, mean_log, mean_log**2 + spread * (squared + spread / 2)])
+        mean_log = rows.family.log_constant(rows.y, rows.size) - (squared + spread) / 2
+        of_rows = np.array([_log_mean_likelihood(rows), mean_log, mean_log**2 + spread * (squared + spread / 2)])
     areas = _as_areas(state, seen)
     tilted = tilted_moments(areas) if rows.family.counts else None
     residual = areas.family.derivatives(areas.y, areas.size, areas.mean + areas.variance / 2 * rows.family.counts)
     by_row = np.vstack([_log_density(rows, state.tilted), of_rows, rows.mean])
     return by_row, np.vstack([_log_density(areas, tilted), _pit(areas), *residual])
+
+
+def _log_mean_likelihood(rows: Marginals) -> np.ndarray:
+    """log E[likelihood] from a quadratic at the mean. Exact for Gaussian rows, and it cannot underflow for outliers."""
+    family = rows.family
+    slope, curvature = family.derivatives(rows.y, rows.size, rows.mean)
+    at_mean = family.log_likelihood(rows.y, rows.size, rows.mean) + family.log_constant(rows.y, rows.size)
+    return at_mean + (slope**2 / (1 / rows.variance + curvature) - np.log1p(curvature * rows.variance)) / 2
 
 
 def _as_areas(state: State, seen: np.ndarray) -> Marginals:

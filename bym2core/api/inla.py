@@ -142,7 +142,7 @@ def _nodes(effect: Mapping[str, Any], ids: pd.Series) -> tuple[Graph, Lattice | 
         graph = lattice.graph(cells)
     elif model == "iid":
         if values is None:
-            values = list(range(1, count + 1)) if count else pd.factorize(ids, sort=True)[1].tolist()
+            values = list(range(1, int(count) + 1)) if count else pd.factorize(ids, sort=True)[1].tolist()
         graph = Graph(range(1, len(values) + 1), np.zeros((0, 2)))
     else:
         graphs = [effect[key] for key in ("graph", "graph.file") if effect.get(key) is not None]

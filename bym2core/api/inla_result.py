@@ -25,6 +25,13 @@ def _curve(x: np.ndarray, y: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({"x": x, "y": y})
 
 
+def _describe_curve(curve: pd.DataFrame, mass: np.ndarray) -> list[float]:
+    """The mode is a peak below the upper tail, if any: the PC prior puts a thin, endless spike at phi = 1."""
+    x, y, below = curve["x"].to_numpy(), curve["y"].to_numpy(), np.cumsum(mass)
+    peak = np.r_[y[0] > y[1], (y[1:-1] > y[:-2]) & (y[1:-1] > y[2:]), False] & (below < 0.95)
+    return [*describe(x, mass), x[np.argmax(y * peak if peak.any() else y)]]
+
+
 class _Marginals(Mapping[str, pd.DataFrame]):
     """Densities are made on demand: a large map has tens of thousands."""
 
@@ -75,13 +82,9 @@ class InlaResult:
             internal = f"{'Logit' if hyper.is_share else 'Log'} {title[0].lower()}{title[1:]}"
             self.marginals_hyperpar[title] = _curve(value, density / (value * (1 - value) if hyper.is_share else value))
             self.internal_marginals_hyperpar[internal] = _curve(theta, density)
-            for into, name, curve in zip(
-                rows, (title, internal), (self.marginals_hyperpar[title], _curve(theta, density)), strict=True
-            ):
-                into[name] = [
-                    *describe(curve["x"].to_numpy(), point_masses(theta, density)),
-                    curve["x"][curve["y"].idxmax()],
-                ]
+            mass = point_masses(theta, density)
+            rows[0][title] = _describe_curve(self.marginals_hyperpar[title], mass)
+            rows[1][internal] = _describe_curve(self.internal_marginals_hyperpar[internal], mass)
         self.summary_hyperpar, self.internal_summary_hyperpar = (
             pd.DataFrame.from_dict(found, orient="index", columns=_COLUMNS) for found in rows
         )

@@ -14,6 +14,8 @@ from bym2core.inference.field import Field
 from bym2core.inference.rows import AreaPrecision
 from bym2core.model.problem import Problem
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class Latent:
@@ -121,8 +123,10 @@ class Conditional:
         return AreaCombination(on_inner, on_border, on_own, on_border @ self._system.border_covariance)
 
     def covariance(self, one: AreaCombination, other: AreaCombination) -> np.ndarray:
-        inner = one.on_inner * other.on_inner * self._system.inner_variance
-        return inner + row_dot(one.covariance_with_border, other.on_border) + one.on_own * other.on_own
+        local = one.on_inner * other.on_inner * self._system.inner_variance + one.on_own * other.on_own
+        whole = local + row_dot(one.covariance_with_border, other.on_border)
+        # A constraint can cancel a variance down to rounding error, of either sign.
+        return np.maximum(whole, _ROUNDING * local) if one is other and self._constrained > self.coefficients else whole
 
     @cached_property
     def predictor(self) -> AreaCombination:

@@ -53,7 +53,8 @@ class ResolvedPrior:
 
 
 def resolve_prior(hyper: Hyperparameter, scaling: Scaling) -> ResolvedPrior:
-    density, notes = hyper.prior.log_density, []
+    density = hyper.prior.log_density
+    notes: list[str] = []
     if density is None:
         density, notes = _pc_on_phi(scaling, *hyper.prior.parameters)
     theta = np.linspace(*hyper.bounds, _POINTS)

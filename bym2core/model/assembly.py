@@ -77,6 +77,7 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
             scales[NOISE] = scale * float(np.sqrt(rows.size.mean()))
     if without := len(data.graph) - len(np.unique(rows.node)):
         notes.append(f"{counted(without, 'area')} without data; each is estimated from the model alone.")
+    hyperparameters = chosen_hyperparameters(settings, scales, family.counts)
     return Problem(
         ids=data.graph.ids,
         family=family,
@@ -85,7 +86,7 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
         options=field_options(settings, latent, structure),
         constraints=linear_constraints(settings, latent, structure, extraconstr),
         rankdef=settings.rankdef,
-        hyperparameters=tuple(chosen_hyperparameters(settings, scales, family.counts)),
+        hyperparameters=tuple(replace(hyper, literal=literal) for hyper in hyperparameters),
         design=design,
         coefficient_prior=_coefficient_prior(design, rows, settings, scale, literal),
         rows=rows,

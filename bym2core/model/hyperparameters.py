@@ -25,6 +25,8 @@ class Hyperparameter:
     initial: float | None = None
     """On the internal scale."""
     fixed: bool = False
+    literal: bool = False
+    """The prior takes no account of `scale`, so the range must reach where priors in plain units lie too."""
 
     @property
     def is_share(self) -> bool:
@@ -32,7 +34,8 @@ class Hyperparameter:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        low, high = LOGIT_PHI_RANGE if self.is_share else -2 * np.log(self.scale * np.array(SIGMA_RANGE[::-1]))
+        scales = sorted([self.scale, 1.0 if self.literal else self.scale])
+        low, high = LOGIT_PHI_RANGE if self.is_share else -2 * np.log(np.multiply(scales, SIGMA_RANGE))[::-1]
         return max(low, self.prior.support[0]), min(high, self.prior.support[1])
 
     def natural(self, theta: Any) -> np.ndarray:

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -111,7 +113,7 @@ def parse_prior(given: object, target: str) -> Prior:
     if isinstance(given, Prior):
         return given
     if callable(given):
-        return Prior("a Python function", np.vectorize(given, otypes=[float]))
+        return Prior("a Python function", np.vectorize(partial(_one_number, given), otypes=[float]))
     kind, colon, body = str(given).strip().partition(":")
     if colon and kind.strip().lower() == "expression":
         expression.evaluate(body, np.zeros(1))
@@ -122,6 +124,14 @@ def parse_prior(given: object, target: str) -> Prior:
     if not call:
         raise InputError(f"The prior {quoted(given)} cannot be read. Write a name and numbers, as in pc.prec(1, 0.01).")
     return named_prior(call[1], (call[2] or "").replace(",", " ").split(), target)
+
+
+def _one_number(function: Callable[[float], Any], theta: float) -> float:
+    value = function(theta)
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        raise InputError(f"A prior's function must return one log density, not {quoted(value)}.") from None
 
 
 def _numbers(values: Sequence[object], where: str) -> np.ndarray:

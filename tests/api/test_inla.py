@@ -10,6 +10,7 @@ import bym2core as bc
 from tests import dense
 
 DATA = dense.table()
+ROUGH = DATA.assign(y=DATA["y"] + 0.6 * (-1) ** DATA["area"])
 LOG_NOISE, FIRST, SECOND = 1.5, 0.7, 0.4
 LOADINGS = {
     "bym2": dense.bym2_loadings(np.exp(-FIRST / 2), special.expit(SECOND)),
@@ -36,12 +37,12 @@ def exact(effect=None, **arguments):
     return inla({"hyper": held(FIRST, SECOND)} | (effect or {}), control=KNOWN_NOISE, **arguments)
 
 
-def posterior(loadings=LOADINGS["bym2"], structure=None, intercept=True, weight=1.0, **options):
+def posterior(loadings=LOADINGS["bym2"], structure=None, intercept=True, weight=1.0, y=DATA["y"], **options):
     structure = dense.laplacian(dense.BROKEN) if structure is None else structure
     design, sd = np.column_stack([np.ones(len(DATA)), DATA["x"]]), np.array([np.inf, np.sqrt(1000)])
     kept = slice(0 if intercept else 1, None)
     prior = dense.latent_prior(structure, *loadings, DATA["area"] - 1, design[:, kept], sd[kept], **options)
-    return prior.given(DATA["y"].to_numpy(), np.exp(-LOG_NOISE) / weight)
+    return prior.given(y.to_numpy(), np.exp(-LOG_NOISE) / weight)
 
 
 def assert_equal(found, expected, halves=("total", "u"), flat_in_u=0):
@@ -214,6 +215,31 @@ def test_the_default_result():
     ):
         assert np.trapezoid(curve["y"], curve["x"]) == pytest.approx(1, abs=0.005)
         assert np.trapezoid(curve["x"] * curve["y"], curve["x"]) == pytest.approx(row["mean"], abs=0.02 * row["sd"])
+
+
+@pytest.mark.filterwarnings("error::bym2core.FitWarning")
+@pytest.mark.parametrize("unit", [1e-3, 1e4])
+def test_literal_priors_are_whole_in_any_units(unit):
+    """The effect's prior is far below or far above these responses, and it is not cut to suit them."""
+    y, theta = DATA["y"].to_numpy() * unit, np.linspace(-7, 30, 149)
+    noise = {"family": {"hyper": held(-2 * np.log(20 * unit))}}
+    found = inla({"hyper": [{}, *held(0.0)]}, DATA.assign(y=y), ["0"], control=noise)
+    structure, node = dense.generalised_inverse(dense.scaled(dense.laplacian(dense.BROKEN))), DATA["area"] - 1
+    shape = ((structure + np.eye(12)) / 2)[np.ix_(node, node)]
+    evidence = [
+        stats.multivariate_normal.logpdf(y, cov=np.exp(-t) * shape + (20 * unit) ** 2 * np.eye(36)) for t in theta
+    ]
+    assert found.mlik == pytest.approx(special.logsumexp(evidence + dense.log_pc_precision(theta), b=0.25), abs=0.01)
+
+
+def test_the_mode_of_phi_is_not_the_priors_spike():
+    found, phi = exact({"hyper": held(FIRST)}, data=ROUGH), np.linspace(0.01, 0.9, 90)
+    log_density = dense.log_pc_phi(dense.laplacian(dense.BROKEN), special.logit(phi)) - np.log(phi * (1 - phi))
+    log_density += [
+        posterior(dense.bym2_loadings(np.exp(-FIRST / 2), value), y=ROUGH["y"]).log_constant for value in phi
+    ]
+    peaks = phi[np.r_[True, np.diff(log_density) > 0] & np.r_[np.diff(log_density) < 0, False]]
+    assert found.summary_hyperpar.loc["Phi for area", "mode"] == pytest.approx(peaks[0], abs=0.03)
 
 
 def test_a_flat_prior_warns_of_its_range():

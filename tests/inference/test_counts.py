@@ -117,3 +117,19 @@ def test_a_fit_that_does_not_converge_says_so(fixed, monkeypatch):
         found = bc.fit(SPARSE, dense.BROKEN, area="area", fixed=fixed, **POISSON)
     assert not found.converged
     assert "NOT CONVERGED" in repr(found)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("intercept", [True, False], ids=["intercept", "none"])
+def test_a_pinned_area(intercept):
+    """Without an intercept, that area's predictor has no variance at all."""
+    extra = {"A": np.eye(24)[[1]], "e": [0.4]}
+    found = bc.fit(DATA, dense.BROKEN, area="area", fixed=FIXED, intercept=intercept, extraconstr=extra, **POISSON)
+    design, sd = (part[..., : int(intercept)] for part in dense.default_design(DATA, ()))
+    structure, loadings = dense.laplacian(dense.BROKEN), dense.bym2_loadings(**FIXED)
+    prior = dense.latent_prior(structure, *loadings, DATA["area"] - 1, design, sd, extraconstr=extra)
+    values, weights, evidence = dense.importance_sample(prior, log_likelihood(DATA, POISSON), 30_000)
+    assert found.converged
+    assert found.log_marginal_likelihood == pytest.approx(evidence, abs=0.03)
+    np.testing.assert_allclose(found.areas["total_mean"], weights @ values["total"], atol=0.01)
+    np.testing.assert_allclose(found.areas.loc["2", ["total_q025", "total_q975"]], 0.4, atol=1e-5)

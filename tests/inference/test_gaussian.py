@@ -108,7 +108,7 @@ def test_a_constraint_may_pin_one_area(model):
     found = fit(model=model, extraconstr=extra)
     assert_equal(found, posterior(model=model, extraconstr=extra))
     assert found.areas.loc["2", "p_exceed"] == 1
-    assert_allclose(found.draws(20)["total"]["2"], 0.4, atol=1e-6)
+    assert_allclose(found.draws(20)["total"]["2"], 0.4, atol=1e-5)
 
 
 @pytest.mark.parametrize("model", [*STRUCTURED, "iid"])

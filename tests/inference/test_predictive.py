@@ -111,3 +111,11 @@ def test_plain_values_get_leave_one_out_scores_only():
     assert_allclose(found.areas["pit"], predicted.cdf(y), atol=1e-3)
     assert found.scores["loo_log_score"] == pytest.approx(predicted.logpdf(y).sum(), abs=0.01)
     assert found.scores["dic"] is found.scores["waic"] is None
+
+
+@pytest.mark.parametrize("family", ["poisson", "gaussian"])
+def test_a_gross_outlier_leaves_the_scores_finite(family):
+    data = dense.table()
+    data.loc[0, ["count", "y"]] = 5000
+    scores = fit(data, family, fixed=FIXED).diagnostics().scores
+    assert np.isfinite([scores[name] for name in ("dic", "waic", "loo_log_score")]).all()

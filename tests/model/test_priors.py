@@ -243,3 +243,8 @@ def test_any_table_is_usable_or_refused(points, name):
 @given(NAMES, st.lists(st.floats(0, 1) | NUMBERS, min_size=1, max_size=2), TARGETS)
 def test_any_parameters_are_usable_or_refused(prior, values, name):
     assert_usable_or_refused(f"{prior}({', '.join(map(repr, values))})", name)
+
+
+def test_a_function_must_return_a_number():
+    with pytest.raises(bc.InputError, match="one log density"):
+        resolved(lambda theta: None)
