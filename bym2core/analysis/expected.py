@@ -54,6 +54,9 @@ def first_stage(data: Dataset, settings: ModelSettings) -> FirstStage:
     notes += [
         Caution(f"Missing values of {quoted(t.name)} form a level of their own.") for t in terms if _MISSING in t.levels
     ]
+    if by_area := [term.name for term in terms if _is_area_level(term, data.area)]:
+        found = f"{listing(by_area)} is the same throughout each area"
+        notes.append(Caution(f"{found}, so the first stage takes up the differences between areas that it explains."))
     cell = combined_labels(*(term.code for term in terms))
     events, exposure = np.bincount(cell, y), np.bincount(cell, size)
     if settings.strata:
@@ -71,6 +74,12 @@ def first_stage(data: Dataset, settings: ModelSettings) -> FirstStage:
         levels = [f"{name}[{level}]" for name, level in zip(empty["rating_factor"], empty["level"], strict=True)]
         notes.append(Caution(f"No events in {listing(levels)}, so next to none are expected. Merge such levels."))
     return FirstStage(counts.size * rate[cell], counts.size, counts.usable, relativities, tuple(notes))
+
+
+def _is_area_level(term: Term, area: np.ndarray) -> bool:
+    """Only rows that share an area can show this."""
+    areas = len(np.unique(area))
+    return len(term.levels) > 1 and len(area) >= 2 * areas and combined_labels(area, term.code).max() + 1 == areas
 
 
 def complete_counts(data: Dataset, settings: ModelSettings) -> Responses:

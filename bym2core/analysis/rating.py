@@ -19,6 +19,8 @@ def apply_factors(
     `factors` is indexed by id or has an `id` column; `column` may be `band_factor`. Policies in unknown areas
     get `default`, or NaN, and a `FitWarning` names those areas.
     """
+    if not (isinstance(policies, pd.DataFrame) and isinstance(factors, pd.DataFrame)):
+        raise InputError("The policies and the factors must be DataFrames. Read a file with read_table().")
     require_column(area, policies.columns, "the policies")
     require_column(column, factors.columns, "the factors")
     known = as_ids(factors["id"] if "id" in factors.columns else factors.index)

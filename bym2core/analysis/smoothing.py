@@ -40,6 +40,10 @@ class Smoothing:
         start, share = time.perf_counter(), 0.5 if self.settings.cost else 1.0
         progress(0.0, "Checking the data")
         problem, severity = self.problem, self.severity
+        try:
+            _ = severity and severity.problem
+        except InputError as error:
+            raise InputError(f"In the severity fit, which has only the rows with claims: {error}") from None
         prepared = time.perf_counter()
         self._posterior = infer(problem, part_of(progress, 0.02, 0.9 * share))
         progress(0.9 * share, "Summarising each area")

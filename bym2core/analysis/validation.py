@@ -1,6 +1,7 @@
 """Cross-validation: does smoothing predict unseen counts better than the alternatives?"""
 
 from dataclasses import dataclass, replace
+from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -61,7 +62,7 @@ def cross_validate(
     settings = smoothing.settings
     if settings.family != "poisson":
         raise InputError("Cross-validation is for Poisson models. For this family, compare the leave-one-out scores.")
-    if not 2 <= folds <= 50 or seed < 0:
+    if not (isinstance(folds, Integral) and isinstance(seed, Integral) and 2 <= folds <= 50 and seed >= 0):
         raise InputError(f"Use 2 to 50 folds and a seed of zero or more, not {folds} and {seed}.")
     if smoothing.extraconstr is not None:
         raise InputError("Cross-validation compares models that 'extraconstr' does not fit. Leave it out.")
@@ -130,6 +131,9 @@ def _predict(fold: _Fold) -> tuple[dict[str, np.ndarray], bool]:
     held_out = ~training if not training.all() else training
     data = replace(fold.data, frame=fold.data.frame.assign(**{"(events)": fold.y, "(size)": size}))
     settings = replace(fold.settings, response="(events)", exposure="(size)", offset=None, expected=None, cost=None)
+    # A rare value may be held out altogether, which leaves its covariate constant.
+    varying = tuple(name for name in settings.covariates if data.frame.loc[training, name].nunique() > 1)
+    settings = replace(settings, covariates=varying) if settings.intercept else settings
     if has_two_stages(settings):
         first = first_stage(data, settings)
         size, (staged, settings) = first.expected, second_stage(data, settings, first)

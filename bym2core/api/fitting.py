@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import replace
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -87,6 +88,8 @@ def fit(
 
 
 def _in_graph_order(areas: GeoDataFrame, graph: Graph) -> GeoDataFrame:
+    if not hasattr(areas, "geom_type") or not as_ids(areas.index).is_unique:
+        raise InputError("The boundaries must be a GeoDataFrame with one row per id. Read them with read_areas().")
     position = match_ids(graph.ids, as_ids(areas.index)).position
     if (position < 0).any():
         raise InputError(f"The boundaries lack the areas {listing(graph.ids[position < 0])}. Index them by area id.")
@@ -162,8 +165,8 @@ class Fit:
 
     def draws(self, count: int = 1000, *, seed: int = 0) -> dict[str, pd.DataFrame]:
         """Joint posterior draws, one per row, of `parameters`, `total`, `structured` and `unstructured`."""
-        if count < 1 or seed < 0:
-            raise InputError(f"Ask for at least one draw, with a seed of zero or more, not {count} and {seed}.")
+        if not (isinstance(count, Integral) and isinstance(seed, Integral) and count >= 1 and seed >= 0):
+            raise InputError(f"Ask for a whole number of draws, with a seed of zero or more, not {count} and {seed}.")
         found, problem = draw(self._smoothing.posterior, count, seed), self._smoothing.problem
         parameters = pd.DataFrame(found.coefficients, columns=self.parameters.index[: len(problem.design.names)])
         for hyper, theta in zip(problem.hyperparameters, found.theta.T, strict=True):

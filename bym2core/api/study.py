@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +15,7 @@ from bym2core.api.fitting import Fit
 from bym2core.api.notes import warn_of
 from bym2core.io.exports import write_atomically
 from bym2core.io.source import PathLike, Source
+from bym2core.messages import InputError
 from bym2core.settings import Settings
 from bym2core.workflow.outputs import result_files, write_files
 from bym2core.workflow.pipeline import Pipeline
@@ -52,6 +53,9 @@ class Study(Fit):
     """A fit that knows its files and settings, so it can write every export and be saved."""
 
     def __init__(self, pipeline: Pipeline, paths: Iterable[Path] = ()) -> None:
+        model = pipeline.settings.model
+        if not all(isinstance(value, Hashable) for _, value in (*model.prior, *model.initial, *model.fixed)):
+            raise InputError("Give each prior as text, such as 'pc.prec(1, 0.01)', and each value as a number.")
         super().__init__(
             pipeline.fit(), pipeline.notes(), pipeline.boundaries().areas if pipeline.inputs.areas else None
         )

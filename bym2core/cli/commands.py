@@ -66,6 +66,8 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace) -> None:
     with progress_bar() as progress:
         progress(0.0, "Reading the data and building the graph")
         pipeline.prepared()
+        if pipeline.inputs.areas:
+            pipeline.names()  # A misspelt label would otherwise fail only once the fit is done.
         progress(0.0, "Loading the engine (slow only the first time)")
         pipeline.memo.get("load", None, warm_up)
         estimate = pipeline.fit(progress).estimate

@@ -91,6 +91,8 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
             )
         attributes, more = _typed(pd.DataFrame(rows.areas[borrowed]), settings, None)
         frame, notes = frame.join(attributes.iloc[area].set_axis(frame.index)), notes + more
+    if empty := [name for name in frame if frame[name].isna().all()]:
+        raise InputError(f"Column {listing(empty)} is empty in every row. Fill it in, or choose another column.")
     if 0 < (per_area > 1).sum() <= 0.1 * (per_area == 1).sum():
         repeated = graph.ids[per_area > 1]
         found = f"{counted(len(repeated), 'area')} with several rows, where most have one: {listing(repeated)}."

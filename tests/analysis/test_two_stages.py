@@ -76,6 +76,11 @@ def test_missing_and_eventless_levels_get_a_caution(book):
     assert "No events in 'group[front row]'" in notes
 
 
+def test_a_rating_factor_that_stands_for_territory_gets_a_caution(book):
+    notes = fit_claims(*book, rating_factors=["group", "density"], fixed=HELD).notes
+    assert any(note.startswith("'density' is the same throughout each area") for note in notes)
+
+
 def test_numbers_are_binned_by_weight():
     frame = pd.DataFrame({"age": [*range(100), np.nan]})
     term = rating_term(frame, "age", False, np.ones(101))

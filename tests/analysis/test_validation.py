@@ -87,6 +87,12 @@ def test_held_out_claims_do_not_reach_their_predictions(monkeypatch, role):
         assert not np.allclose(predictions[1][0][method], predictions[3][0][method])
 
 
+def test_a_value_that_only_one_row_has_may_be_held_out():
+    policies, graph = portfolio()
+    fit = fit_claims(policies.assign(rare=policies.index == 0), graph, covariates=["rare"], fixed=HELD)
+    assert fit.cross_validate(2).table.loc["BYM2", "gain"] > 0
+
+
 def test_worker_processes_give_the_same_table():
     fit = fit_claims(*portfolio(), covariates=["group"], fixed=HELD)
     with joblib.parallel_config(backend="loky", n_jobs=2):

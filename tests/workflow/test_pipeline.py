@@ -83,6 +83,11 @@ def test_covariates_may_come_from_the_boundaries_but_amounts_may_not():
             pipeline_of(**settings).fit()
 
 
+def test_an_empty_column_is_named():
+    with pytest.raises(InputError, match="'density' is empty in every row"):
+        pipeline_of(policies().assign(density=None), covariates=["density"]).fit()
+
+
 def test_a_repeated_row_among_single_ones_gets_a_caution():
     sums = policies().groupby("area", as_index=False)[["claims", "years"]].sum()
     notes = pipeline_of(pd.concat([sums, sums[3:4]])).data_notes()
