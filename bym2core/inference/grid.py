@@ -16,7 +16,9 @@ from bym2core.inference.surface import Interpolation, Surface
 from bym2core.messages import Progress
 
 Index = tuple[int, ...]
-_MAX_NODES = (80, 700, 3000)
+# By the number of free hyperparameters.
+_MOST_EFFORT = ((0.4, 12.0), (1.0, 9.0), (1.35, 7.5))
+_MAX_NODES = (300, 900, 3000)
 _CHECK_POINTS, _FINAL_POINTS = (201, 51, 23), (801, 131, 49)
 _PARALLEL_FROM = 1_500
 _SITES_KEPT = 5_000_000  # In areas times nodes; older warm starts are dropped past this.
@@ -92,7 +94,8 @@ class Grid:
         width = (np.sqrt(np.diag(np.linalg.inv(curvature))) * np.where(is_share, 1, 2)).max()
         narrow = np.interp(width, [0.6, 1.0], [1.0, 0.2])
         saving = float(narrow * np.clip(np.log10(self._propagator.cost / 500), 0, 1))
-        return max(1.0 + 0.7 * saving, 1.35 * (self._dimensions > 2)), 7.5 - 3.3 * saving, 0.006 + 0.014 * saving
+        spacing, depth = _MOST_EFFORT[self._dimensions - 1]
+        return spacing + (1.7 - spacing) * saving, depth + (4.2 - depth) * saving, 0.006 + 0.014 * saving
 
     def _best(self) -> float:
         return max((node.log_mass for node in self._nodes), default=-np.inf)

@@ -14,7 +14,7 @@ from scipy import special
 from bym2core.inference.runtime import WORKERS, compiled, in_parallel
 
 _MOST_SKEW = 2.0
-_LITTLE_KURTOSIS = 0.05
+_LITTLE_SPREAD = 0.03  # Of the components' means and variances, relative to the mixture's variance.
 _CELLS_AT_ONCE = 50_000
 
 
@@ -52,7 +52,7 @@ class Mixture:
             gap, within = (batch.mean - mean) ** 2 / variance, batch.sd**2 / variance
             kurtosis = self.weights @ (3 * within**2 + gap * (6 * within + gap)) - 3
             # Where the components are much alike, the pooled cumulants give the quantiles (Cornish-Fisher).
-            mixed = np.abs(kurtosis) > _LITTLE_KURTOSIS
+            mixed = self.weights @ (gap + (within - 1) ** 2) > _LITTLE_SPREAD
             found = _Batch(np.array([mean, variance, third])).at(scores)
             found += np.where(mixed, 0, sd * kurtosis) * (scores**3 - 3 * scores) / 24
             targets = special.ndtr(scores[:, 0])

@@ -38,7 +38,7 @@ class Interpolation:
         log_mass: np.ndarray,
         points: int,
     ) -> None:
-        self._nodes = coordinates.in_steps(theta)
+        self._nodes, self._node_theta, self._is_share = coordinates.in_steps(theta), theta, coordinates.is_share
         # A cliff far from the mass would ring through the interpolant, so it is softened.
         beyond = np.maximum(log_mass.max() - log_mass - _DEEPEST, 0)
         self._top = evidence[log_mass.argmax()]
@@ -73,7 +73,7 @@ class Interpolation:
         Nearest mass alone would widen the posterior by a twelfth of a step squared.
         """
         weights = np.bincount(self.nearest, self.mass, len(self._nodes))
-        weights[weights < 1e-4 / len(weights)] = 0.0
+        weights[weights < 1e-5 / len(weights)] = 0.0
         centre, pairs = self.mass @ self.places, np.triu_indices(self._nodes.shape[1])
 
         def features(places: np.ndarray) -> np.ndarray:
@@ -81,6 +81,10 @@ class Interpolation:
 
         kept = weights > 0
         excess = features(self._nodes[kept]) - self.mass @ features(self.places)
+        # The effects' variance follows sigma^2, whose mean a thin far tail can rule.
+        variances = np.exp(-self.theta[:, ~self._is_share])
+        relative = np.exp(-self._node_theta[kept][:, ~self._is_share]) / (self.mass @ variances) - 1
+        excess = np.hstack([excess, relative])
         tilt, ridge = np.zeros(excess.shape[1]), 1e-3
         for _ in range(30):
             log_tilted = np.log(weights[kept]) + excess @ tilt

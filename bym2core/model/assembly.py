@@ -120,6 +120,11 @@ def _covariates(
 def _few_events(settings: ModelSettings, terms: list[Term], usable: np.ndarray, rows: Observations) -> list[str]:
     if not rows.y.any():
         raise InputError(f"Column {quoted(settings.response)} is zero in every complete row. Fill in the covariates.")
+    rarer = min(rows.y.sum(), (rows.size - rows.y).sum()) if settings.family == "binomial" else rows.y.sum()
+    if rarer < _FEW_EVENTS:
+        return [
+            Caution(f"With fewer than {_FEW_EVENTS} events in all, the intervals of the overall level are too narrow.")
+        ]
     thin = []
     for term in terms:
         if term.values is None or len(term.values) == 2:

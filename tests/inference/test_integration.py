@@ -38,7 +38,7 @@ def pc_phi(theta):
     return dense.log_pc_phi(STRUCTURE, theta)
 
 
-def assert_integrates(found, axes, loadings, variance, spread_within=0.01):
+def assert_integrates(found, axes, loadings, variance):
     """`axes` has each hyperparameter's values and log prior masses. `loadings` turns values into s, t and noise."""
     values = [grid.ravel() for grid in np.meshgrid(*(value for value, _ in axes.values()))]
     log_prior = sum(np.meshgrid(*(mass for _, mass in axes.values()))).ravel()
@@ -65,10 +65,10 @@ def assert_integrates(found, axes, loadings, variance, spread_within=0.01):
     ours = np.vstack([dense.described(found.areas, "total_"), dense.described(found.parameters[:2])])
     spread = np.sqrt(weights @ (sd**2 + mean**2) - (weights @ mean) ** 2)
     np.testing.assert_allclose((ours[:, 0] - weights @ mean) / spread, 0, atol=0.01)
-    np.testing.assert_allclose(ours[:, 1] / spread, 1, atol=spread_within)
+    np.testing.assert_allclose(ours[:, 1] / spread, 1, atol=0.01)
     for quantile, probability in zip(ours.T[2:], dense.PROBABILITIES, strict=True):
         reached = weights @ special.ndtr((quantile - mean) / sd)
-        np.testing.assert_allclose(special.ndtri(reached), special.ndtri(probability), atol=0.08)
+        np.testing.assert_allclose(special.ndtri(reached), special.ndtri(probability), atol=0.04)
     return values, weights
 
 
@@ -119,10 +119,8 @@ PRIORS = {
 @pytest.mark.parametrize(("prior", "on_sigma", "on_phi"), PRIORS.values(), ids=PRIORS)
 def test_two_hyperparameters(prior, on_sigma, on_phi):
     axes = {"sigma": sd_axis(on_sigma, 110), "phi": phi_axis(on_phi, 100)}
-    # With two peaks, much of the effects' variance comes from a far tail that few nodes stand for.
-    within = 0.04 if prior is PRIORS["two-peaks"][0] else 0.01
     found = fit(se="se", prior=prior)
-    assert_integrates(found, axes, lambda *pair: (*dense.bym2_loadings(*pair), 1.0), KNOWN, within)
+    assert_integrates(found, axes, lambda *pair: (*dense.bym2_loadings(*pair), 1.0), KNOWN)
 
 
 def test_classic_bym_and_its_reading_as_bym2():
