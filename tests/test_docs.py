@@ -31,7 +31,6 @@ PAGES = [page for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.m
 def test_examples_run(page, tmp_path, monkeypatch):
     for place in (tmp_path, tmp_path / "sample_data"):
         shutil.copytree(ROOT / "sample_data", place, dirs_exist_ok=True)
-    shutil.copy(tmp_path / "nc_sids.zip", tmp_path / "counties.zip")  # The name that pages give a reader's own map.
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
     namespace = {}
