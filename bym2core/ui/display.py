@@ -67,7 +67,8 @@ def small_table(table: pd.DataFrame, titles: dict[str, str] | None = None) -> No
     """Every cell to a few significant digits of its own."""
     shown = table.rename(columns=lambda name: (titles or {}).get(name, name.replace("_", " ").capitalize()))
     shown = shown.rename(index=plain).rename_axis(None)
-    st.table(shown.style.format(lambda value: plain(figure(value)) or "–"), border="horizontal")
+    styled = shown.style.format(lambda value: plain(figure(value)) or "–")
+    st.table(styled, border="horizontal", height=460 if len(shown) > 12 else "content")
 
 
 def large_table(table: pd.DataFrame, height: int = 360) -> None:

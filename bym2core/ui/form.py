@@ -33,10 +33,12 @@ class Form:
         choices = state.visit().choices
         return cls(defaults | {name: choices[name] for name in defaults if name in choices}, choices.update, "choice ")
 
-    def _bound(self, name: str, shown: Any, stored: Callable[[Any], Any] = lambda value: value) -> dict[str, Any]:
-        key = fresh_key(self._prefix + name)
+    def _bound(
+        self, name: str, shown: Any, stored: Callable[[Any], Any] = lambda value: value, variant: str = ""
+    ) -> dict[str, Any]:
+        key = fresh_key(self._prefix + name) + variant
         if st.session_state.get(key, shown) != shown:
-            key = fresh_key(self._prefix + name, renew=True)
+            key = fresh_key(self._prefix + name, renew=True) + variant
 
         def save() -> None:
             self._save(**{name: stored(st.session_state[key])})
@@ -53,7 +55,8 @@ class Form:
         shown = _NOTHING if value is None and empty is not None else value
         if shown is not None:
             titles.setdefault(shown, str(shown))
-        bound = self._bound(name, shown, lambda chosen: None if chosen == _NOTHING else chosen)
+        # A box goes on showing its choice's old title unless it becomes a new widget.
+        bound = self._bound(name, shown, lambda chosen: None if chosen == _NOTHING else chosen, empty or "")
         index = None if shown is None else list(titles).index(shown)
         st.selectbox(label, list(titles), index, titles.__getitem__, filter_mode="contains", **bound | look)
         return value
@@ -62,7 +65,7 @@ class Form:
         chosen = list(self.values[name])
         offered = list(dict.fromkeys([*options, *chosen]))
         bound = self._bound(name, chosen)
-        st.multiselect(label, offered, chosen, placeholder="None", select_all=False, **bound | look)
+        st.multiselect(label, offered, chosen, placeholder="None", select_all=False, wrap=True, **bound | look)
         return chosen
 
     def radio(self, label: str, name: str, titles: Mapping[Any, str], **look: Any) -> Any:

@@ -1,5 +1,7 @@
 """Starting long work from a page, and watching it there."""
 
+from typing import Any
+
 import streamlit as st
 
 from bym2core.messages import Progress, part_of
@@ -56,7 +58,8 @@ def button(
             # It may have ended after the page looked for its result.
             del visit().jobs[name]
             st.rerun()
-        if st.button(label, type="primary" if primary else "secondary", disabled=not ready, key=f"start {name}"):
+        look: dict[str, Any] = {"type": "primary", "width": 220} if primary else {}
+        if st.button(label, disabled=not ready, key=f"start {name}", **look):
             if start(name, work).succeeded and then:
                 navigation.go_to(then)
             st.rerun()

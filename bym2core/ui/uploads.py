@@ -67,7 +67,7 @@ def reading_options(form: Form, role: str) -> None:
 
 def ask(form: Form, choice: ChoiceNeeded) -> None:
     st.info(message(choice))
-    form.select(choice.setting.replace("_", " ").capitalize(), choice.setting, choice.choices)
+    form.select(choice.setting.replace("_", " ").capitalize(), choice.setting, choice.choices, "Choose one")
 
 
 def _held(role: str) -> _Offer | None:

@@ -43,9 +43,11 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
         if counts
         else ("Raw difference", "Observed less expected")
     )
+    comparable = _fits_one_scale(areas)
+    raw_about += ", before smoothing." if comparable else ", before smoothing. Note its wider scale."
     limit = f"{np.exp(settings.threshold) if counts else settings.threshold:.4g}"
     quantities += [
-        Quantity("raw", raw_title, raw_values(areas), scale, f"{raw_about}, before smoothing.", shared="effects"),
+        Quantity("raw", raw_title, raw_values(areas), scale, raw_about, shared="effects" * comparable),
         Quantity(
             "uncertainty",
             "Uncertainty",
@@ -63,6 +65,14 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
         ),
     ]
     return [*quantities, _fitted(smoothing, words)]
+
+
+def _fits_one_scale(areas: pd.DataFrame) -> bool:
+    """Raw values that spread far wider than the effects would leave the smoothed map one flat colour."""
+    with np.errstate(divide="ignore"):
+        raw = np.log(raw_values(areas)) if "raw_ratio" in areas else raw_values(areas)
+    raw, smoothed = np.abs(raw[np.isfinite(raw)]), np.abs(areas["total_q500"].to_numpy())
+    return bool(len(raw) and np.quantile(raw, 0.95) <= 2 * np.quantile(smoothed, 0.95))
 
 
 def raw_values(areas: pd.DataFrame) -> np.ndarray:

@@ -91,7 +91,7 @@ class Visitor:
     JavaScript errors. `page` is Playwright's page, for anything else.
     """
 
-    def __init__(self, browser, url, viewport=(1366, 900), color_scheme="light"):
+    def __init__(self, browser, url, viewport=(1366, 900), color_scheme="light", path=""):
         self.url = url
         self.outside = []
         self.errors = []
@@ -101,7 +101,7 @@ class Visitor:
         self.context.route(lambda address: not is_local(address), self._refuse)
         self.page = self.context.new_page()
         self.page.on("pageerror", lambda error: self.errors.append(str(error)))
-        self.open()
+        self.open(path)
 
     def __enter__(self):
         return self
@@ -129,14 +129,26 @@ class Visitor:
     def text(self):
         return self.page.get_by_test_id("stApp").inner_text()
 
+    def map(self, number=0):
+        """The frame of one of the page's maps, once it has been drawn."""
+        frame = self.page.frame_locator("iframe").nth(number)
+        frame.locator("body[data-drawn]").wait_for(state="attached")
+        return frame
+
     def exceptions(self):
         """The uncaught Python exceptions on the page."""
         return self.page.get_by_test_id("stException").all_inner_texts()
 
-    def click(self, name):
-        """Click a button, link, tab, expander, checkbox or radio option. The first on the page wins."""
+    def click(self, name, until=None):
+        """Click a button, link, tab, expander, checkbox or radio option. The first on the page wins.
+
+        `until` is text to wait for, where the click starts work in the background or opens another page.
+        """
         self._control(name).click()
-        self.wait()
+        if until is None:
+            self.wait()
+        else:
+            self.see(until)
 
     def choose(self, label, *options):
         """Pick an option of a selectbox, or add options to a multiselect."""
@@ -147,7 +159,9 @@ class Visitor:
             if isinstance(option, str):
                 box.fill(option)
             self.page.get_by_role("option").filter(has_text=exactly(option)).first.click()
-            self.page.keyboard.press("Escape")
+            # Escape closes a multiselect's list, but could empty a selectbox.
+            if self._widget(label, "stMultiSelect").count():
+                self.page.keyboard.press("Escape")
             self.wait()
 
     def fill(self, label, value):

@@ -2,8 +2,12 @@
 
 import math
 
+import geopandas as gpd
 import numpy as np
 import pytest
+from shapely import box
+
+from bym2core.workflow.views import quantities
 
 
 def test_settings_that_stop_applying_are_cleared(user):
@@ -68,6 +72,28 @@ def test_other_models_have_priors_results_and_factors(user, sample, settings):
     for page in ("results", "factors"):
         assert user.go(page).shows_results()
         assert not user.app.error
+
+
+def test_a_grid_of_polygons_takes_the_lattice_model(user):
+    cells = [(x, y) for x in range(5) for y in range(4)]
+    grid = gpd.GeoDataFrame(
+        {"cases": [3 + 2 * x + (x * y) % 5 for x, y in cells], "population": 100},
+        geometry=[box(x, y, x + 1, y + 1) for x, y in cells],
+    )
+    user.upload("Boundaries", "grid.geojson", grid.to_json(drop_id=True))
+    user.go("model").set("Latent model", "rw2diid").click("Fit").go("results")
+    assert "RW2DIID, Poisson: cases over population" in user.text()
+    assert user.app.get("iframe")
+
+
+def test_raw_values_share_the_effects_scale_unless_they_would_flatten_it(user):
+    def shares_scale(sigma):
+        pipeline = user.holding("nc_sids", fixed={"sigma": sigma}).pipeline
+        by_key = {quantity.key: quantity for quantity in quantities(pipeline)}
+        return by_key["raw"].shared == by_key["total"].shared
+
+    assert shares_scale(1.0)
+    assert not shares_scale(0.05)
 
 
 def test_caps_and_bands_reshape_the_table_without_a_refit(user):

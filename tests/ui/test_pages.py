@@ -84,6 +84,8 @@ def test_diagnostics_compare_models_priors_and_held_out_data(user):
     assert len(validation) == 5
     assert user.pipeline.finished("validation").verdict in user.text("info")
     assert "2 folds" in user.text()
+    assert "The report includes cross-validation" in user.go("factors").text()
+    assert "no cross-validation yet" in user.set("Number of bands", 3).text()
 
 
 def test_severity_has_its_own_map_and_factors(user):

@@ -8,12 +8,14 @@ from bym2core.analysis.diagnostics import Diagnostics
 from bym2core.ui import display, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
+from bym2core.ui.jobs import Work
 from bym2core.ui.text import plain
 from bym2core.viz import fit_charts
 from bym2core.viz.charts import lift_chart
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.pipeline import Pipeline
 
+_SPLIT = {"folds": 5, "seed": 0}
 _TITLES = SCORE_TITLES | {
     "sigma": "σ",
     "phi": "φ",
@@ -105,16 +107,21 @@ def sensitivity(pipeline: Pipeline) -> None:
     display.small_table(table.assign(**moves), _TITLES)
 
 
+def validating(pipeline: Pipeline) -> Work:
+    split = Form.of_choices(**_SPLIT).values
+    return partial(pipeline.validate, split["folds"], split["seed"])
+
+
 def validation(pipeline: Pipeline) -> None:
     display.heading("Does it predict unseen data?", "validation")
     if pipeline.settings.model.family != "poisson":
         st.caption("Cross-validation is for Poisson models. For this family, compare the leave-one-out scores above.")
         return
-    form = Form.of_choices(folds=5, seed=0)
+    form = Form.of_choices(**_SPLIT)
     with st.container(horizontal=True):
-        folds = form.number("Folds", "folds", 1, min_value=2, max_value=50, width=160)
-        seed = form.number("Seed", "seed", 1, min_value=0, width=160)
-    progress.button("Cross-validate", "validation", partial(pipeline.validate, folds, seed))
+        form.number("Folds", "folds", 1, min_value=2, max_value=50, width=160)
+        form.number("Seed", "seed", 1, min_value=0, width=160)
+    progress.button("Cross-validate", "validation", validating(pipeline))
     found = pipeline.finished("validation")
     if found is not None and not progress.is_running("validation"):
         st.info(plain(found.verdict))

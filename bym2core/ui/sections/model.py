@@ -4,6 +4,7 @@ import math
 
 import streamlit as st
 
+from bym2core.messages import Caution
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
 from bym2core.ui import display, navigation, progress, state
@@ -40,7 +41,7 @@ def response(pipeline: Pipeline) -> None:
     display.heading("What to model")
     form, model, numeric = Form.of_settings(), pipeline.settings.model, columns_of(pipeline).numeric
     form.select("Family", "family", {name: _FAMILIES.get(name, family.title) for name, family in FAMILIES.items()})
-    form.select("Response", "response", numeric, placeholder="Choose a column")
+    form.select("Response", "response", numeric, "Choose a column")
     others = [name for name in numeric if name != model.response]
     for role in FAMILIES[model.family].size_roles:
         health = role == "exposure" and pipeline.settings.display.field == "health"
@@ -120,6 +121,9 @@ def fit_button(pipeline: Pipeline) -> None:
         navigation.link("results", "See the results")
         return
     with st.container():
+        # Only now that the columns are chosen can the share of events that is lost be told.
+        if pipeline.settings.join.drop_unmatched and pipeline.inputs.data and pipeline.inputs.areas:
+            display.notes([Caution(f"Left out, as agreed: {lost}")] if (lost := pipeline.join().summary) else [])
         if needed:
             st.info(f"Still needed: {' and '.join(needed)}.")
         elif model.family == "poisson" and not (model.exposure or model.offset or model.expected):

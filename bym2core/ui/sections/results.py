@@ -44,7 +44,9 @@ def parameters(pipeline: Pipeline, estimate: Estimate, of: str = "") -> None:
             _priors(estimate)
     with right:
         display.heading("Parameters", "parameters")
-        display.small_table(estimate.parameters, _COLUMNS)
+        # The few hyperparameters come first, so that many coefficients cannot hide them.
+        table = estimate.parameters.sort_index(key=lambda names: ~names.isin(list(SYMBOLS)), kind="stable")
+        display.small_table(table, _COLUMNS)
         if reading:
             with st.expander("Priors used"):
                 _priors(estimate)

@@ -12,8 +12,9 @@ from bym2core.io.source import ChoiceNeeded, Source
 from bym2core.io.tables import read_source
 from bym2core.messages import counted, listing
 from bym2core.settings import TableSettings
-from bym2core.ui import display, state, uploads
+from bym2core.ui import display, progress, state, uploads
 from bym2core.ui.form import Form
+from bym2core.ui.sections.diagnostics import validating
 from bym2core.ui.sections.factors import key_of
 from bym2core.ui.text import plain
 from bym2core.workflow import views
@@ -33,9 +34,19 @@ def downloads(pipeline: Pipeline, factors: Factors) -> None:
         for name, export in EXPORTS.items():
             if name not in _PICTURES and (pipeline.inputs.areas or not export.needs_boundaries):
                 display.download(export.title, export.file_name, export.mime, partial(export.build, pipeline))
-    st.caption("The report takes a few seconds. It includes cross-validation and prior checks once you have run them.")
     if pipeline.inputs.areas:
         _pictures(pipeline)
+    if pipeline.settings.model.family == "poisson":
+        _proof(pipeline)
+
+
+def _proof(pipeline: Pipeline) -> None:
+    """Cross-validation scores the banded table too, so a change of bands leaves the report without it."""
+    if validation := pipeline.finished("validation"):
+        st.caption(plain(f"The report includes cross-validation. {validation.verdict}"))
+        return
+    st.caption("The report has no cross-validation yet for this model and these bands.")
+    progress.button("Cross-validate", "validation", validating(pipeline))
 
 
 def _pictures(pipeline: Pipeline) -> None:
