@@ -86,7 +86,7 @@ def _definition(smoothing: Smoothing, level: float, target: str, base: str | Non
     if target == "pure-premium" and base is None:
         notes.append("The product of the frequency and severity factors is scaled so that it balances too.")
     if folded:
-        notes.append(f"The factors include the effect of {listing(folded)}. Areas without rows take the average.")
+        notes.append(f"The factors include the effect of {listing(folded)}. Areas with no value take the average.")
     if model.expected and not model.exposure:
         notes.append("No exposure was named, so the exposure column holds expected counts.")
     if smoothing.problem.noiseless:

@@ -57,7 +57,7 @@ def area_profile(problem: Problem, state: State) -> Profile:
     else:
         gain[seen] = by_area.total[seen] / family.derivatives(average, exposure[seen], family.link(average))[1]
         constant[seen] = family.link(average) - gain[seen] * (total + covariates @ beta)[seen]
-    # An area without data takes the covariates of its unused rows if it has any, and otherwise the average.
+    # An area without data takes its own covariates, or those of its unused rows, and otherwise the average.
     covariates[~seen] = sensitivity @ rows.design / sensitivity.sum()
     constant[~seen] = np.average(rows.offset, weights=sensitivity)
     if len(spare):
@@ -65,6 +65,10 @@ def area_profile(problem: Problem, state: State) -> Profile:
         described = ~seen & (listed.total > 0)
         covariates[described] = listed.centre[described]
         constant[described] = np.bincount(spare.node, spare.offset, size)[described] / listed.total[described]
+    if problem.area_design is not None:
+        nodes = problem.structure.node_of_area
+        known = ~np.isnan(problem.area_design) & ~seen[nodes, None]
+        covariates[nodes] = np.where(known, problem.area_design, covariates[nodes])
     return Profile(covariates, gain, constant + problem.level)
 
 

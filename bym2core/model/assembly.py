@@ -9,7 +9,7 @@ import pandas as pd
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice
 from bym2core.messages import Caution, InputError, counted, listing, quoted
-from bym2core.model.design import Design, Term, build_design, read_term
+from bym2core.model.design import Design, Term, build_design, columns_for, read_term
 from bym2core.model.families import FAMILIES
 from bym2core.model.hyperparameters import NOISE, chosen_hyperparameters
 from bym2core.model.latent import MODELS
@@ -32,6 +32,8 @@ class Dataset:
     area: np.ndarray
     graph: Graph
     lattice: Lattice | None = None
+    area_covariates: pd.DataFrame | None = None
+    """Covariates that come with the areas, and so are known for areas without rows too."""
 
     def take(self, rows: np.ndarray) -> "Dataset":
         return replace(self, frame=self.frame[rows], area=self.area[rows])
@@ -92,6 +94,7 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
         rows=rows,
         row_labels=data.frame.index[usable],
         spare_rows=every_row.take(~usable),
+        area_design=None if data.area_covariates is None else columns_for(design, data.area_covariates),
         level=level,
         noiseless=noiseless,
         notes=(*responses.notes, *design.notes, *notes),

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from bym2core import limits
-from bym2core.ids import as_text
+from bym2core.ids import as_ids, as_text
 from bym2core.messages import InputError, listing, quoted, require_column
 from bym2core.model.responses import numeric_column
 
@@ -98,6 +98,21 @@ def build_design(terms: list[Term], usable: np.ndarray, intercept: bool) -> Desi
     matrix = sparse.hstack(blocks, format="csr")
     _require_independent(matrix[usable], names)
     return Design(tuple(names), tuple(source), matrix, to_user, np.array(spread), tuple(notes))
+
+
+def columns_for(design: Design, table: pd.DataFrame) -> np.ndarray:
+    """The design's columns for other rows. NaN where `table` lacks a covariate, or its value."""
+    columns = np.full((len(table), len(design.names)), np.nan)
+    for place, (name, source) in enumerate(zip(design.names, design.source, strict=True)):
+        if source not in table:
+            continue
+        if name == source:
+            shift = design.to_user[0, place] if design.has_intercept else 0.0
+            columns[:, place] = numeric_column(table, source) * design.to_user[place, place] + shift
+        else:
+            levels = as_ids(table[source])
+            columns[:, place] = np.where(levels == "", np.nan, levels == name[len(source) + 1 : -1])
+    return columns
 
 
 def _require_independent(matrix: sparse.csr_array, names: list[str]) -> None:

@@ -59,6 +59,8 @@ class Problem:
     row_labels: pd.Index
     spare_rows: Observations
     """Rows that add no likelihood, kept for their covariates."""
+    area_design: np.ndarray | None
+    """By area, the design's columns that are known without rows, and NaN for the others."""
     level: float
     noiseless: bool
     """Gaussian data in which the unstructured part holds the noise."""

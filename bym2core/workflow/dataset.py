@@ -81,6 +81,7 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
     notes += [*join.notes, *[Caution(f"Left out, as agreed: {join.summary}")] * (not matched.all())]
     frame, area = (frame, join.area) if matched.all() else (frame[matched], join.area[matched])
     per_area = np.bincount(area, minlength=len(graph))
+    of_areas = None
     if borrowed and rows.areas is not None:
         roles = (*_AMOUNTS, "offset") if settings.family == "poisson" else _AMOUNTS
         amounts = [name for name in borrowed if name in [getattr(settings, role) for role in roles]]
@@ -91,13 +92,15 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
             )
         attributes, more = _typed(pd.DataFrame(rows.areas[borrowed]), settings, None)
         frame, notes = frame.join(attributes.iloc[area].set_axis(frame.index)), notes + more
+        of_areas = attributes[[name for name in borrowed if name in settings.covariates]]
     if empty := [name for name in frame if frame[name].isna().all()]:
         raise InputError(f"Column {listing(empty)} is empty in every row. Fill it in, or choose another column.")
     if 0 < (per_area > 1).sum() <= 0.1 * (per_area == 1).sum():
         repeated = graph.ids[per_area > 1]
         found = f"{counted(len(repeated), 'area')} with several rows, where most have one: {listing(repeated)}."
         notes.append(Caution(f"{found} All rows are used; remove any duplicates."))
-    return Prepared(Dataset(frame, area, graph, _lattice(rows, frame, area, graph, settings)), join, tuple(notes))
+    lattice = _lattice(rows, frame, area, graph, settings)
+    return Prepared(Dataset(frame, area, graph, lattice, of_areas), join, tuple(notes))
 
 
 def _typed(frame: pd.DataFrame, settings: ModelSettings, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:

@@ -87,7 +87,7 @@ def _results(pipeline: Pipeline) -> dict[str, Any]:
             "notes": graph.notes,
         },
         # The rows as they were fitted, so that the results stand however a later release reads the files.
-        "rows": {"values": data.frame, "areas": pd.DataFrame({"area": data.area})},
+        "rows": {"values": data.frame, "areas": pd.DataFrame({"area": data.area}), "of_areas": data.area_covariates},
         "lattice": lattice
         and {"rows": lattice.rows, "columns": lattice.columns, "cells": pd.DataFrame({"cell": lattice.cell})},
         "notes": pipeline.notes(),
@@ -174,7 +174,8 @@ def _dataset(results: dict[str, Any]) -> Dataset:
     if len(area) != len(rows["values"]) or positions.min() < 0 or positions.max() >= len(stored["ids"]):
         raise ValueError("a row or a link has no area")
     lattice = Lattice(grid["rows"], grid["columns"], grid["cells"]["cell"].to_numpy()) if grid else None
-    return Dataset(rows["values"], area, Graph(stored["ids"]["id"], links, stored["notes"]), lattice)
+    graph = Graph(stored["ids"]["id"], links, stored["notes"])
+    return Dataset(rows["values"], area, graph, lattice, rows.get("of_areas"))
 
 
 def _restore_ids(pipeline: Pipeline, ids: pd.Index) -> None:
