@@ -1,6 +1,7 @@
 """Showing messages, tables, maps, charts and downloads."""
 
 import logging
+import time
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -20,6 +21,10 @@ from bym2core.viz import maps
 from bym2core.viz.figures import render
 from bym2core.viz.wording import figure
 from bym2core.workflow.pipeline import Pipeline
+
+# An edit and the request for a file arrive together, and are handled in different threads.
+_EDIT_SECONDS = 0.4
+_DARK_PAGE = "#171614"
 
 UNEXPECTED = (
     "Something went wrong in bym2 itself. Your files and settings are still here: save the study, then try again "
@@ -113,26 +118,31 @@ def chart(pipeline: Pipeline, name: str, key: Hashable, draw: Callable[[bool], F
 
     def picture() -> bytes | None:
         drawn = draw(dark)
-        return None if drawn is None else render(drawn)
+        if drawn is None:
+            return None
+        # A change of theme does not redraw the page, and the chart must stay legible until something does.
+        drawn.set_facecolor(_DARK_PAGE if dark else "white")
+        return render(drawn)
 
     with reported():
         if image := pipeline.memo.of(f"chart: {name}").get((key, dark), picture):
             st.image(image, width="stretch", alt=name)
 
 
-def download(label: str, file_name: str, mime: str, build: Callable[[], bytes], **look: Any) -> None:
-    """The file is built only when it is asked for."""
-    failures = visit().failures
+def download(label: str, file_name: str, mime: str, build: Callable[[Pipeline], bytes], **look: Any) -> None:
+    """The file is built when it is asked for, from the study as it then is: the same click may have ended an edit."""
+    current = visit()
 
     def built() -> bytes:
+        time.sleep(_EDIT_SECONDS)
         try:
-            return build()
+            return build(current.pipeline)
         except Exception as problem:
-            failures.append(problem)
+            current.failures.append(problem)
             raise
 
     st.download_button(label, built, file_name, mime, on_click="ignore", icon=":material/download:", **look)
 
 
-def download_csv(label: str, file_name: str, table: pd.DataFrame, **look: Any) -> None:
-    download(label, file_name, "text/csv", lambda: csv_bytes(table, for_spreadsheet=True), **look)
+def download_csv(label: str, file_name: str, table: Callable[[Pipeline], pd.DataFrame], **look: Any) -> None:
+    download(label, file_name, "text/csv", lambda pipeline: csv_bytes(table(pipeline), for_spreadsheet=True), **look)

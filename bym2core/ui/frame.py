@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import partial
 from importlib import resources
 
 import streamlit as st
@@ -24,6 +23,7 @@ def page(step: str) -> Iterator[Pipeline]:
     """Yields the visitor's study. Whatever goes wrong inside is shown as a message."""
     navigation.take_over()
     warming.start()
+    progress.move_on(step)
     st.html(_STYLE)
     with st.container(), display.reported():
         _read_new_files()
@@ -47,7 +47,7 @@ def title(step: str, heading: str, about: str) -> None:
             st.title(heading, anchor=False)
             st.caption(f"Step {navigation.STEPS.index(step) + 1} of {len(navigation.STEPS)}. {about}")
         if pipeline.inputs.by_role():
-            display.download("Save study", study.file_name, study.mime, partial(study.build, pipeline), help=_KEEPING)
+            display.download("Save study", study.file_name, study.mime, study.build, help=_KEEPING)
 
 
 def require_files(pipeline: Pipeline) -> None:

@@ -52,7 +52,7 @@ def button(
     job = visit().jobs.get(name)
     with st.container():
         if job and job.running:
-            _bar(job, name, then)
+            _bar(job, name)
             return
         if job and job.succeeded:
             # It may have ended after the page looked for its result.
@@ -60,8 +60,8 @@ def button(
             st.rerun()
         look: dict[str, Any] = {"type": "primary", "width": 220} if primary else {}
         if st.button(label, disabled=not ready, key=f"start {name}", **look):
-            if start(name, work).succeeded and then:
-                navigation.go_to(then)
+            job = start(name, work)
+            visit().awaited = (job, then) if then else None
             st.rerun()
         if job and job.cancelled:
             st.info("Cancelled. Your files and settings are as they were.")
@@ -69,10 +69,17 @@ def button(
             display.error(job.error)
 
 
+def move_on(step: str) -> None:
+    """Opens the page that finished work leads to, unless the user has left the page where it was started."""
+    current = visit()
+    if current.step != step:
+        current.step, current.awaited = step, None
+    if current.awaited and current.awaited[0].succeeded:
+        navigation.go_to(current.awaited[1])
+
+
 @st.fragment(run_every=0.3)
-def _bar(job: Job, name: str, then: str | None) -> None:
-    if job.succeeded and then:
-        navigation.go_to(then)
+def _bar(job: Job, name: str) -> None:
     if not job.running:
         st.rerun()
     st.progress(job.share, plain(job.step))

@@ -16,6 +16,9 @@ class Visit:
     sample: str | None = None
     """The key of the sample that the files came from."""
     jobs: dict[str, Job] = field(default_factory=dict)
+    step: str = ""
+    awaited: tuple[Job, str] | None = None
+    """Work that was started on this step's page, and the step that it leads to."""
     choices: dict[str, Any] = field(default_factory=dict)
     """Choices that are not settings of the study. Streamlit forgets a widget's value once it leaves the page."""
     failures: list[Exception] = field(default_factory=list)
@@ -25,6 +28,7 @@ class Visit:
         for job in self.jobs.values():
             job.cancel()
         self.jobs.clear()
+        self.awaited = None
 
 
 def visit() -> Visit:

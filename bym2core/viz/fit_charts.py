@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from bym2core.analysis.diagnostics import Diagnostics
 from bym2core.analysis.estimate import Estimate
 from bym2core.viz import charts
-from bym2core.viz.layers import raw_values
+from bym2core.viz.layers import raw_values, smoothed_values
 from bym2core.viz.wording import SYMBOLS
 
 
@@ -21,9 +21,9 @@ def joint_chart(estimate: Estimate, dark: bool = False) -> Figure | None:
     return charts.joint_chart(estimate.joint, x_label, y_label, dark)
 
 
-def shrinkage_chart(estimate: Estimate, dark: bool = False) -> Figure:
+def shrinkage_chart(estimate: Estimate, dark: bool = False, odds: bool = False) -> Figure:
     areas, ratio = estimate.areas, "raw_ratio" in estimate.areas
-    smoothed = _effects(estimate)[0]
+    smoothed = smoothed_values(areas, odds)
     return charts.shrinkage_chart(
         raw_values(areas), smoothed, areas["expected" if ratio else "exposure"].to_numpy(), ratio, dark
     )

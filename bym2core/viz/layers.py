@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy import optimize, special
 
 from bym2core.analysis.factors import Factors
 from bym2core.analysis.smoothing import PER, Smoothing
@@ -9,7 +10,7 @@ from bym2core.viz.quantity import Quantity, Scale
 from bym2core.viz.wording import Words
 
 _EFFECTS = {
-    "total": ("Total effect", "The smoothed effect of the area"),
+    "total": ("Total effect", "The smoothed effect"),
     "structured": ("Structured part", "The part that the area shares with its neighbours"),
     "unstructured": ("Unstructured part", "The part that is the area's own"),
 }
@@ -19,7 +20,7 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
     areas, settings = smoothing.estimate.areas, smoothing.settings
     counts = "raw_ratio" in areas
     scale: Scale = "ratio" if counts else "difference"
-    unit = {"poisson": "as a multiplier of the rate", "binomial": "as a multiplier of the odds"}
+    unit = {"poisson": "as a multiple of a typical area's rate", "binomial": "as a multiple of a typical area's odds"}
 
     def shown(column: str) -> np.ndarray:
         return np.exp(areas[column].to_numpy()) if counts else areas[column].to_numpy()
@@ -79,6 +80,26 @@ def raw_values(areas: pd.DataFrame) -> np.ndarray:
     return areas["raw_ratio" if "raw_ratio" in areas else "raw_difference"].to_numpy()
 
 
+def smoothed_values(areas: pd.DataFrame, odds: bool = False) -> np.ndarray:
+    """The total effect on the raw values' footing, so that an area with ample data keeps its raw value.
+
+    Raw ratios are relative to the overall rate, and effects to the intercept, which is lower where areas differ much.
+    `odds` says that the effects multiply odds, as they do for binomial data.
+    """
+    total = areas["total_q500"].to_numpy()
+    if "raw_ratio" not in areas:
+        return total
+    ratio, expected = np.exp(total), np.nan_to_num(areas["expected"].to_numpy())
+    if not odds:
+        return ratio / np.average(ratio, weights=expected)
+    trials = areas["exposure"].to_numpy()
+    chance = np.divide(expected, trials, out=np.full(len(trials), expected.sum() / trials.sum()), where=trials > 0)
+    chance = np.clip(chance, 1e-12, 1 - 1e-12)
+    logit = special.logit(chance) + total
+    level = optimize.brentq(lambda shift: trials @ (special.expit(logit + shift) - chance), -100, 100)
+    return special.expit(logit + level) / chance
+
+
 def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
     areas, settings = smoothing.estimate.areas, smoothing.settings
     columns, times = ["fitted_mean", "fitted_q025", "fitted_q975"], 1.0
@@ -106,11 +127,13 @@ def area_details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
             "Weight": areas["exposure"].to_numpy(),
             "Moved by smoothing": moved.to_numpy(),
         }
+    smoothed = smoothed_values(areas, smoothing.settings.family == "binomial")
     return {
         f"Observed {words.events}": areas["observed"].to_numpy(),
         f"Expected {words.events}": areas["expected"].to_numpy(),
         str(smoothing.settings.exposure or smoothing.settings.trials or words.exposure): areas["exposure"].to_numpy(),
-        "Ratio moved by smoothing": (np.exp(areas["total_q500"]) - areas["raw_ratio"]).to_numpy(),
+        "Smoothed ratio": smoothed,
+        "Ratio moved by smoothing": smoothed - raw_values(areas),
     }
 
 

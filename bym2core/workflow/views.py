@@ -54,7 +54,9 @@ def severity_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
 
 
 def factors_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
-    return _map(pipeline, factor_quantities(pipeline.factors(), words_of(pipeline)), None, dark)
+    """It starts on the bands' values where there are bands."""
+    shown = factor_quantities(pipeline.factors(), words_of(pipeline))
+    return _map(pipeline, sorted(shown, key=lambda quantity: quantity.key != "band_factor"), None, dark)
 
 
 def change_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:

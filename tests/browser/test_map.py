@@ -137,6 +137,14 @@ def test_panes_side_by_side_move_together(tab):
     assert tab.get_by_label("Map beside").is_hidden()
 
 
+def test_a_wide_map_in_a_narrow_frame_stacks_its_panes(tab):
+    show(tab, choropleth(OUTLINE, [RISK, RAW], beside="raw"))
+    redrawn(tab, lambda: tab.set_viewport_size({"width": 600, "height": 900}))
+    upper, lower = (tab.get_by_label(label, exact=True).bounding_box() for label in ("Map beside", "Map"))
+    assert upper["y"] + upper["height"] < lower["y"]
+    assert (upper["width"], upper["height"]) == pytest.approx((lower["width"], lower["height"]), abs=1)
+
+
 def test_no_data_and_intervals_that_cover_one_are_marked(tab):
     show(tab, choropleth(OUTLINE, [RISK], no_data=np.array([True, False, False, False])))
     assert [len(patch) > 1 for patch in colours(tab)] == [True, False, False]

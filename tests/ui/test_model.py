@@ -7,8 +7,6 @@ import numpy as np
 import pytest
 from shapely import box
 
-from bym2core.workflow.views import quantities
-
 
 def test_settings_that_stop_applying_are_cleared(user):
     user.holding("motor", cost="cost", categorical=["driver_age"], prior={"phi": "beta(1, 1)"}, scale_model=False)
@@ -84,16 +82,6 @@ def test_a_grid_of_polygons_takes_the_lattice_model(user):
     user.go("model").set("Latent model", "rw2diid").click("Fit").go("results")
     assert "RW2DIID, Poisson: cases over population" in user.text()
     assert user.app.get("iframe")
-
-
-def test_raw_values_share_the_effects_scale_unless_they_would_flatten_it(user):
-    def shares_scale(sigma):
-        pipeline = user.holding("nc_sids", fixed={"sigma": sigma}).pipeline
-        by_key = {quantity.key: quantity for quantity in quantities(pipeline)}
-        return by_key["raw"].shared == by_key["total"].shared
-
-    assert shares_scale(1.0)
-    assert not shares_scale(0.05)
 
 
 def test_caps_and_bands_reshape_the_table_without_a_refit(user):

@@ -6,6 +6,7 @@ import pytest
 
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.samples import SAMPLES
+from bym2core.ui import progress
 from bym2core.ui.display import UNEXPECTED
 from bym2core.ui.navigation import STEPS
 
@@ -47,6 +48,13 @@ def test_old_numbers_never_show_under_new_settings(user, page, label, value):
         assert "changed since the last fit" in user.text("warning")
         assert not user.shows_results()
     assert user.click("Fit").shows_results()
+
+
+@pytest.mark.parametrize("moment", [0, 300], ids=["after-the-click", "during-the-click"])
+def test_a_fit_opens_its_results_once_whenever_it_ends(user, monkeypatch, moment):
+    monkeypatch.setattr(progress, "_MOMENT", moment)
+    assert user.holding("nc_sids").go("model").click("Fit").text("title") == "Results"
+    assert "has been fitted" in user.go("model").text("success")
 
 
 def test_a_fit_that_did_not_converge_is_flagged_on_every_page(user):

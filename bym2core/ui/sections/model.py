@@ -116,7 +116,7 @@ def fit_button(pipeline: Pipeline) -> None:
     needed = ["the response"] * (model.response is None)
     if workflow in _TWO_STAGES and not getattr(model, workflow):
         needed.append(f"the {_WORKFLOWS[workflow][0].lower()}")
-    if pipeline.finished("fit") is not None and not needed and not progress.is_running("fit"):
+    if pipeline.finished("fit") is not None and not needed and "fit" not in state.visit().jobs:
         st.success("This model has been fitted.", icon=":material/check_circle:")
         navigation.link("results", "See the results")
         return

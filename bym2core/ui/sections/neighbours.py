@@ -68,10 +68,10 @@ def graph(pipeline: Pipeline) -> None:
     display.notes(found.notes)
     with st.container(horizontal=True):
         for name, label in _FILES.items():
-            display.download(label, name, "text/plain", partial(_graph_bytes, pipeline, name))
+            display.download(label, name, "text/plain", partial(_graph_bytes, name))
 
 
-def _graph_bytes(pipeline: Pipeline, name: str) -> bytes:
+def _graph_bytes(name: str, pipeline: Pipeline) -> bytes:
     return graph_files(pipeline)[name]
 
 

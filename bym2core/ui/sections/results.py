@@ -1,11 +1,14 @@
 """A fit's maps, parameters and charts."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import streamlit as st
 
 from bym2core.analysis.estimate import Estimate
 from bym2core.model.families import FAMILIES
+from bym2core.model.hyperparameters import precision_name
 from bym2core.model.latent import MODELS
 from bym2core.ui import display
 from bym2core.ui.glossary import HELP
@@ -16,6 +19,7 @@ from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
 
 _COLUMNS = {"sd": "SD", "q025": "2.5%", "q500": "Median", "q975": "97.5%"}
+_HYPERPARAMETERS = [*SYMBOLS, *map(precision_name, SYMBOLS)]
 _MAP_HEIGHT = 620
 
 
@@ -45,7 +49,7 @@ def parameters(pipeline: Pipeline, estimate: Estimate, of: str = "") -> None:
     with right:
         display.heading("Parameters", "parameters")
         # The few hyperparameters come first, so that many coefficients cannot hide them.
-        table = estimate.parameters.sort_index(key=lambda names: ~names.isin(list(SYMBOLS)), kind="stable")
+        table = estimate.parameters.sort_index(key=lambda names: ~names.isin(_HYPERPARAMETERS), kind="stable")
         display.small_table(table, _COLUMNS)
         if reading:
             with st.expander("Priors used"):
@@ -54,8 +58,9 @@ def parameters(pipeline: Pipeline, estimate: Estimate, of: str = "") -> None:
 
 def charts(pipeline: Pipeline, estimate: Estimate) -> None:
     others = [name for name in estimate.curves if name != "phi"]
-    plots = [
-        ("Shrinkage", "shrinkage", fit_charts.shrinkage_chart),
+    odds = pipeline.settings.model.family == "binomial"
+    plots: list[tuple[str, str, Callable[..., Any]]] = [
+        ("Shrinkage", "shrinkage", partial(fit_charts.shrinkage_chart, odds=odds)),
         ("Areas in order", "ranked", fit_charts.ranked_chart),
         *[("Joint posterior", "joint", fit_charts.joint_chart)] * (estimate.joint is not None),
     ]
@@ -88,8 +93,8 @@ def tables(estimate: Estimate) -> None:
         with folder:
             display.large_table(estimate.areas)
     with st.container(horizontal=True):
-        display.download_csv("Areas (CSV)", "areas.csv", estimate.areas)
-        display.download_csv("Parameters (CSV)", "parameters.csv", estimate.parameters)
+        display.download_csv("Areas (CSV)", "areas.csv", lambda _: estimate.areas)
+        display.download_csv("Parameters (CSV)", "parameters.csv", lambda _: estimate.parameters)
 
 
 def _density(pipeline: Pipeline, estimate: Estimate, name: str, of: str) -> None:

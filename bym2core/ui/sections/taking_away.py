@@ -28,12 +28,12 @@ _PICTURES = ("png", "svg")
 def downloads(pipeline: Pipeline, factors: Factors) -> None:
     display.heading("Downloads")
     with st.container(horizontal=True):
-        display.download_csv("CSV", "factors.csv", factors.table, type="primary")
+        display.download_csv("CSV", "factors.csv", lambda latest: latest.factors().table, type="primary")
         if factors.bands is not None:
-            display.download_csv("Bands (CSV)", "bands.csv", factors.bands)
+            display.download_csv("Bands (CSV)", "bands.csv", lambda latest: latest.factors().bands)
         for name, export in EXPORTS.items():
             if name not in _PICTURES and (pipeline.inputs.areas or not export.needs_boundaries):
-                display.download(export.title, export.file_name, export.mime, partial(export.build, pipeline))
+                display.download(export.title, export.file_name, export.mime, export.build)
     if pipeline.inputs.areas:
         _pictures(pipeline)
     if pipeline.settings.model.family == "poisson":
@@ -57,7 +57,7 @@ def _pictures(pipeline: Pipeline) -> None:
         key = Form.of_choices(pictured="factor").select("Picture of", "pictured", titles, width=280)
         for kind in _PICTURES:
             export = EXPORTS[kind]
-            display.download(export.title, f"{key}.{kind}", export.mime, partial(map_picture, kind, pipeline, key))
+            display.download(export.title, f"{key}.{kind}", export.mime, partial(map_picture, kind, key=key))
 
 
 def policy_file(pipeline: Pipeline, factors: Factors) -> None:
@@ -89,16 +89,22 @@ def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> N
         empty = f"Automatic: {guess}" if guess else "Choose a column"
         area = form.select("Its column of area ids", "policy_area", policies.columns, empty) or guess
     with right:
-        default = form.number("Value for unknown areas", "policy_default", 0.05, optional=True, placeholder="Empty")
+        form.number("Value for unknown areas", "policy_default", 0.05, optional=True, placeholder="Empty")
     if area is None:
         return
-    column = "band_factor" if "band_factor" in factors.table else "factor"
-    rated: pd.DataFrame = pipeline.memo.of("rated").get(
-        (file_key, key_of(pipeline), area, default),
-        lambda: apply_factors(policies, factors.table, area, column=column, default=default).reset_index(drop=True),
-    )
+    choices = state.visit().choices
+
+    def rated_by(latest: Pipeline) -> pd.DataFrame:
+        values, default = latest.factors().table, choices.get("policy_default")
+        column = "band_factor" if "band_factor" in values else "factor"
+        return latest.memo.of("rated").get(
+            (file_key, key_of(latest), area, default),
+            lambda: apply_factors(policies, values, area, column=column, default=default).reset_index(drop=True),
+        )
+
+    rated = rated_by(pipeline)
     unknown = rated.loc[rated["unknown_area"], area]
-    whose = "band's" if column == "band_factor" else "area's"
+    whose = "band's" if factors.bands is not None else "area's"
     st.markdown(
         plain(
             f"{len(rated) - len(unknown):,} of {counted(len(rated), 'row')} in {source.name} got their {whose} value."
@@ -106,7 +112,7 @@ def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> N
     )
     if len(unknown):
         st.warning(plain(f"{counted(len(unknown), 'row')} in unknown areas: {listing(unknown.unique())}."))
-    display.download_csv("Rated file (CSV)", "rated.csv", rated)
+    display.download_csv("Rated file (CSV)", "rated.csv", rated_by)
 
 
 def code(pipeline: Pipeline) -> None:
@@ -118,5 +124,9 @@ def code(pipeline: Pipeline) -> None:
         if state.visit().sample:
             with st.container(horizontal=True):
                 for role, source in pipeline.inputs.by_role():
-                    content = partial(bytes, source.content)
+                    content = partial(_content, source)
                     display.download(plain(source.name), source.name, "application/octet-stream", content, key=role)
+
+
+def _content(source: Source, _: Pipeline) -> bytes:
+    return source.content

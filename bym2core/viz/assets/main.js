@@ -1,5 +1,8 @@
 // Puts the panes, the toolbar and the panel together around folium's map.
 
+// The height of a pane's caption and legend, in pixels.
+const PANE_TRIM = 80;
+
 function toggle(label, className, change) {
   const box = element("input", { type: "checkbox", change: () => change(box.checked) });
   const text = element("span", {}, label);
@@ -105,7 +108,19 @@ class Viewer {
     this.steer(() => others.forEach((pane) => pane.map.setView(centre, zoom, { animate: false })));
   }
 
+  // A wide map in a narrow frame is larger with one pane above the other.
+  arrange() {
+    const [low, high] = [this.whole.getSouthWest(), this.whole.getNorthEast()].map((at) => this.main.map.project(at, 0));
+    const scale = (across, down) =>
+      Math.min(
+        this.stage.clientWidth / across / Math.abs(high.x - low.x),
+        (this.stage.clientHeight / down - PANE_TRIM) / Math.abs(high.y - low.y),
+      );
+    this.stage.classList.toggle("bym2-stacked", this.panes.length > 1 && scale(1, 2) > 1.15 * scale(2, 1));
+  }
+
   resize() {
+    this.arrange();
     const { map } = this.main, frame = map.getContainer();
     const sizes = this.panes.map((pane) => pane.map.getContainer()).map((each) => [each.clientWidth, each.clientHeight]);
     if (String(sizes) === this.sizes) return;
