@@ -108,6 +108,7 @@ def test_gaussian_results_are_called_differences(user):
     assert "factor" not in table
 
 
+@pytest.mark.filterwarnings("ignore::bym2core.messages.FitWarning")
 def test_rating_a_file_reports_unknown_areas(user):
     user.holding("nc_sids", fitted=True).go("factors")
     user.upload("File to rate", "policies.csv", "county,premium\n37009,10\n37005,12\n37171,9\n11111,8\n")
