@@ -86,7 +86,7 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts), help="the parts to run")
     with tempfile.TemporaryDirectory() as folder:
         for name in parser.parse_args().only:
-            parts[name](Path(folder))  # type: ignore[operator]
+            parts[name](Path(folder))
 
 
 if __name__ == "__main__":

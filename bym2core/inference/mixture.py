@@ -81,7 +81,8 @@ class Mixture:
 
     def density(self, index: int, points: int = 201) -> tuple[np.ndarray, np.ndarray]:
         single = Mixture(self.weights, [node[:, index : index + 1] for node in self.moments])
-        x = np.linspace(*single.summary([1e-4, 1 - 1e-4])[2:, 0], points)
+        low, high = single.summary([1e-4, 1 - 1e-4])[2:, 0]
+        x = np.linspace(low, high, points)
         return x, self.weights @ _Batch(np.stack(single.moments, axis=1)).density(x)
 
     def mode(self) -> np.ndarray:

@@ -78,7 +78,7 @@ def summarise(propagator: Propagator, profile: Profile, state: State) -> NodeSum
     skew = state.tilted.third / (variance * variance * variance)
 
     def moments(centre: np.ndarray, combination: AreaCombination) -> np.ndarray:
-        third = np.zeros(len(centre))
+        third: np.ndarray = np.zeros(len(centre))
         if problem.family.counts:
             with_rows = conditional.row_covariance(combination)
             third = np.bincount(rows.node, skew * with_rows * with_rows * with_rows, len(centre))

@@ -46,6 +46,9 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
     )
     comparable = _fits_one_scale(areas)
     raw_about += ", before smoothing." if comparable else ", before smoothing. Note its wider scale."
+    if counts:
+        typical = np.median(smoothed_values(areas, settings.family == "binomial") / shown("total_q500"))
+        raw_about += f" A typical area has about {typical:.2g}." * bool(abs(np.log(typical)) > 0.1)
     limit = f"{np.exp(settings.threshold) if counts else settings.threshold:.4g}"
     quantities += [
         Quantity("raw", raw_title, raw_values(areas), scale, raw_about, shared="effects" * comparable),

@@ -33,7 +33,7 @@ def report_html(pipeline: Pipeline) -> str:
     changed = factors.table.dropna(subset="change") if "change" in table and factors.multiplicative else None
     figures = {
         **{name: fit_charts.hyperparameter_chart(estimate, name) for name in estimate.curves},
-        "shrinkage": fit_charts.shrinkage_chart(estimate),
+        "shrinkage": fit_charts.shrinkage_chart(estimate, odds=settings.family == "binomial"),
         "ranked": fit_charts.ranked_chart(estimate),
         "pit": fit_charts.pit_chart(diagnostics),
         "moran": fit_charts.moran_chart(diagnostics, "residual"),

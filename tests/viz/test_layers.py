@@ -36,3 +36,9 @@ def test_raw_values_share_the_effects_scale_unless_they_would_flatten_it(fixed, 
     quantities = {each.key: each for each in result_quantities(fitted(exposure="n", fixed=fixed), WORDS["health"])}
     assert quantities["total"].shared == quantities["structured"].shared == quantities["unstructured"].shared != ""
     assert (quantities["raw"].shared == quantities["total"].shared) == shared
+
+
+def test_the_raw_map_says_when_a_typical_area_is_far_from_the_overall_rate():
+    raw = next(each for each in result_quantities(fitted(exposure="n"), WORDS["health"]) if each.key == "raw")
+    stated = float(raw.about.rstrip(".").rpartition("about ")[2])
+    assert stated == pytest.approx(np.exp(np.log(RATES).mean()) / RATES.mean(), abs=0.02)
