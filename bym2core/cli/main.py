@@ -1,5 +1,7 @@
 """The entry point. It loads the engine only once the arguments are known to need it."""
 
+import atexit
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -19,6 +21,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from bym2core.cli.serve import serve
 
             return serve(arguments.host, arguments.port, not arguments.no_browser)
+        if argv is None:
+            # Collecting garbage among the libraries' objects, as they load and again at exit, takes most of a second.
+            gc.set_threshold(200_000)
+            atexit.register(gc.freeze)
         from bym2core.cli.commands import COMMANDS
 
         COMMANDS[arguments.command](arguments)
