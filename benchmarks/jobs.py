@@ -19,6 +19,15 @@ from bym2core.inference.scaling import scaling_of
 from bym2core.inference.warm_up import warm_up
 from bym2core.model.structure import neighbour_differences
 
+# By the page's own clock, up to the frame after the redraw. Playwright's polling would add half a second.
+_TIME_A_SWITCH = """picker => new Promise(done => {
+  const start = performance.now();
+  const painted = () => requestAnimationFrame(() => setTimeout(() => done((performance.now() - start) / 1000)));
+  new MutationObserver(painted).observe(document.body, {attributeFilter: ["data-drawn"]});
+  picker.selectedIndex = 1;
+  picker.dispatchEvent(new Event("change", {bubbles: true}));
+})"""
+
 
 def seconds_of(work: Callable[[], object]) -> float:
     start = time.perf_counter()
@@ -89,11 +98,7 @@ def boundaries(folder: Path, areas: int) -> dict[str, float]:
                 lambda: (tab.goto((folder / "map.html").as_uri()), tab.wait_for_selector("body[data-drawn]"))
             )
             tab.wait_for_timeout(1000)
-            redrawn = f'body:not([data-drawn="{tab.get_attribute("body", "data-drawn")}"])'
-            picker = tab.get_by_label("Quantity", exact=True)
-            found["switch the quantity"] = seconds_of(
-                lambda: (picker.select_option(index=1), tab.wait_for_selector(redrawn))
-            )
+            found["switch the quantity"] = tab.get_by_label("Quantity", exact=True).evaluate(_TIME_A_SWITCH)
     return found
 
 
