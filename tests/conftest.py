@@ -8,6 +8,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# As the bym2 command sets it, before NumPy loads. Some tests compare fits from different threads to the last bit.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
 # The same examples on every run and every machine, however busy it is.
 settings.register_profile(
     "repeatable", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]

@@ -45,7 +45,11 @@ _limits: list[Any] = []
 
 @contextmanager
 def single_threaded_blas() -> Iterator[None]:
-    """BLAS threads would compete with ours. The limit is the whole process's, so the last fit to end lifts it."""
+    """BLAS threads would compete with ours. The limit is the whole process's, so the last fit to end lifts it.
+
+    threadpoolctl lets only one living thread set OpenBLAS's limit. From any other this does nothing, and the
+    results can then differ in their last digit.
+    """
     with _lock:
         _limits.append(_controller().limit(limits=1, user_api="blas"))
     try:
