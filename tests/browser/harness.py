@@ -22,6 +22,7 @@ IDLE = """quiet => {
     const app = document.querySelector('[data-testid="stApp"]');
     const idle = app?.dataset.testScriptState === 'notRunning'
         && app.dataset.testConnectionState === 'CONNECTED'
+        && app.querySelector('h1') !== null
         && !document.querySelector('[data-testid="stSkeleton"], [data-testid="stAppSkeleton"], [data-stale="true"]');
     window.idleSince = idle ? window.idleSince ?? performance.now() : null;
     return idle && performance.now() - window.idleSince >= quiet;
@@ -123,7 +124,9 @@ class Visitor:
 
     def see(self, text):
         """Wait until this text, or part of a text, is visible. Surer than `wait` before an assertion."""
-        self.page.get_by_text(text).filter(visible=True).first.wait_for()
+        # As a pattern, to respect case: an icon's name and its label, "downloadSave study", would match "Downloads".
+        pattern = re.compile(re.escape(text)) if isinstance(text, str) else text
+        self.page.get_by_text(pattern).filter(visible=True).first.wait_for()
         self.wait()
 
     def text(self):
