@@ -15,7 +15,7 @@ import pandas as pd
 
 import bym2core as bc
 from benchmarks.synthetic import RATING_FACTORS
-from bym2core.inference.scaling import scaling_of
+from bym2core.inference.linear.scaling import scaling_of
 from bym2core.inference.warm_up import warm_up
 from bym2core.model.structure import neighbour_differences
 
@@ -75,8 +75,8 @@ def policies(folder: Path, areas: int, role: str) -> dict[str, float]:
 def boundaries(folder: Path, areas: int) -> dict[str, float]:
     from playwright.sync_api import sync_playwright
 
-    from bym2core.viz.classifiers import load_mapclassify
-    from bym2core.viz.maps import page
+    from bym2core.viz.maps.classifiers import load_mapclassify
+    from bym2core.viz.maps.interactive import page
     from bym2core.workflow.pipeline import Pipeline
     from bym2core.workflow.preparation import Inputs
     from bym2core.workflow.views import results_map

@@ -11,7 +11,7 @@ from bym2core._version import __version__
 from bym2core.messages import FitWarning, InputError
 
 if TYPE_CHECKING:
-    from bym2core.analysis.rating import apply_factors
+    from bym2core.analysis.rating.application import apply_factors
     from bym2core.api.fitting import Fit, fit
     from bym2core.api.inla import inla
     from bym2core.api.reading import read_areas, read_graph, read_table, write_graph
@@ -37,7 +37,7 @@ __all__ = [
 ]
 
 _HOMES = {
-    "analysis.rating": ("apply_factors",),
+    "analysis.rating.application": ("apply_factors",),
     "api.fitting": ("Fit", "fit"),
     "api.inla": ("inla",),
     "api.reading": ("read_areas", "read_graph", "read_table", "write_graph"),

@@ -74,7 +74,7 @@ def test_every_subpackage_has_a_place_in_the_order():
     [
         pytest.param("bym2core.graph.a", "def f():\n    import bym2core.model.priors", id="lazy"),
         pytest.param("bym2core.model.a", "from ..inference import ep", id="relative"),
-        pytest.param("bym2core.model.a", "import_module('bym2core.viz.maps')", id="by-name"),
+        pytest.param("bym2core.model.a", "import_module('bym2core.viz.maps.interactive')", id="by-name"),
         pytest.param("bym2core.model.a", "from bym2core import fit", id="through-the-interface"),
         pytest.param("bym2core.limits", "from bym2core import graph", id="helper"),
         pytest.param("bym2core.io.a", "from bym2core.model import priors", id="io-to-model"),

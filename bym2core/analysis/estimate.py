@@ -9,8 +9,8 @@ import pandas as pd
 from bym2core.analysis import hyperparameters
 from bym2core.analysis.hyperparameters import PROBABILITIES, SUMMARY_COLUMNS
 from bym2core.analysis.readings import phi_reading
+from bym2core.inference.linear.solvers import solver_name
 from bym2core.inference.posterior import Posterior
-from bym2core.inference.solvers import solver_name
 from bym2core.messages import Caution
 from bym2core.model.problem import Problem
 

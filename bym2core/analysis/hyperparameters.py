@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
 
-from bym2core.inference.hyperpriors import ResolvedPrior
+from bym2core.inference.hyper.priors import ResolvedPrior
 from bym2core.inference.posterior import Posterior
 from bym2core.model.hyperparameters import Hyperparameter, precision_name
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bym2core.analysis.baseline.expected import FirstStage, first_stage, has_two_stages, second_stage
 from bym2core.analysis.estimate import Estimate, summarise
-from bym2core.analysis.expected import FirstStage, first_stage, has_two_stages, second_stage
-from bym2core.analysis.severity import severity_model
+from bym2core.analysis.rating.severity import severity_model
 from bym2core.inference.posterior import Posterior, infer
 from bym2core.messages import InputError, Progress, listing, no_progress, part_of
 from bym2core.model.assembly import Dataset, assemble

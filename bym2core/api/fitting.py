@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bym2core.analysis.diagnostics import Diagnostics, diagnose, prior_sensitivity
-from bym2core.analysis.factors import Factors, balance_weights, finished_factors, uncapped_factors
-from bym2core.analysis.rating import against_current
+from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose, prior_sensitivity
+from bym2core.analysis.checks.validation import Validation, cross_validate
+from bym2core.analysis.rating.application import against_current
+from bym2core.analysis.rating.factors import Factors, balance_weights, finished_factors, uncapped_factors
 from bym2core.analysis.smoothing import Smoothing
-from bym2core.analysis.validation import Validation, cross_validate
 from bym2core.api.notes import warn_of
 from bym2core.api.reading import read_graph
 from bym2core.graph.graph import Graph
@@ -194,9 +194,9 @@ class Fit:
 
     def map(self, areas: GeoDataFrame | None = None) -> folium.Map:
         """The interactive map. Pass the boundaries, indexed by id, unless they were the data."""
-        from bym2core.viz.layers import area_details, result_quantities
-        from bym2core.viz.maps import choropleth
-        from bym2core.viz.outline import outline
+        from bym2core.viz.maps.interactive import choropleth
+        from bym2core.viz.maps.layers import area_details, result_quantities
+        from bym2core.viz.maps.outline import outline
         from bym2core.viz.wording import WORDS
 
         areas = self._boundaries if areas is None else _in_graph_order(areas, self.graph)

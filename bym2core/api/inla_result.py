@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bym2core.analysis.checks.predictive import predictive_checks
 from bym2core.analysis.hyperparameters import PROBABILITIES, describe, internal_marginal, point_masses
-from bym2core.analysis.predictive import predictive_checks
-from bym2core.inference.mixture import Mixture
+from bym2core.inference.hyper.mixture import Mixture
 from bym2core.inference.posterior import Posterior
 from bym2core.messages import no_progress
 from bym2core.model.hyperparameters import NOISE, Hyperparameter

@@ -10,11 +10,11 @@ import pandas as pd
 
 from bym2core.api.notes import warn_of
 from bym2core.graph.graph import Graph
-from bym2core.io.exports import write_atomically
 from bym2core.io.graph_files import graph_text, read_graph_file
-from bym2core.io.numbers import typed
 from bym2core.io.source import PathLike, Source, boundary_sources
-from bym2core.io.tables import read_source
+from bym2core.io.tables.numbers import typed
+from bym2core.io.tables.reading import read_source
+from bym2core.io.writing.tables import write_atomically
 from bym2core.messages import require_choice
 from bym2core.settings import BoundarySettings, TableSettings
 
@@ -31,7 +31,7 @@ def read_areas(
     crs: str | None = None,
 ) -> GeoDataFrame:
     """Boundaries, repaired, with one row per area and the text ids as index. `attrs["notes"]` says what was done."""
-    from bym2core.io.boundaries import read_boundaries
+    from bym2core.io.boundaries.reading import read_boundaries
 
     boundaries = read_boundaries(boundary_sources(path), BoundarySettings(id, layer, encoding, crs))
     warn_of(boundaries.notes)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bym2core.analysis.diagnostics import Diagnostics
-from bym2core.analysis.factors import Factors
-from bym2core.analysis.validation import Validation
+from bym2core.analysis.checks.diagnostics import Diagnostics
+from bym2core.analysis.checks.validation import Validation
+from bym2core.analysis.rating.factors import Factors
 from bym2core.api.fitting import Fit
 from bym2core.api.notes import warn_of
-from bym2core.io.exports import write_atomically
 from bym2core.io.source import PathLike, Source
+from bym2core.io.writing.tables import write_atomically
 from bym2core.messages import InputError
 from bym2core.settings import Settings
 from bym2core.workflow.outputs import result_files, write_files

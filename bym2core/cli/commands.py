@@ -5,14 +5,14 @@ from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
-from bym2core.analysis.rating import apply_factors
+from bym2core.analysis.rating.application import apply_factors
 from bym2core.cli.parser import settings_from
 from bym2core.cli.terminal import printable, progress_bar, show_notes
 from bym2core.inference.warm_up import warm_up
-from bym2core.io.exports import csv_bytes, write_atomically
-from bym2core.io.numbers import numbers
 from bym2core.io.source import Source
-from bym2core.io.tables import read_source
+from bym2core.io.tables.numbers import numbers
+from bym2core.io.tables.reading import read_source
+from bym2core.io.writing.tables import csv_bytes, write_atomically
 from bym2core.messages import Caution, FitWarning, InputError, counted, require_column
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_files

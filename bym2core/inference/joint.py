@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bym2core.inference.gaussian import Conditional
-from bym2core.inference.mixture import Mixture, skewed
-from bym2core.inference.moments import NodeSummary
+from bym2core.inference.ep.map_conditional import Conditional
+from bym2core.inference.ep.moments import NodeSummary
+from bym2core.inference.hyper.mixture import Mixture, skewed
 from bym2core.inference.posterior import Posterior
 from bym2core.inference.runtime import in_parallel, single_threaded_blas
 

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from bym2core.inference.climb import Space, climb
-from bym2core.inference.ep import Propagator
-from bym2core.inference.field import Field
-from bym2core.inference.gaussian import Conditional
-from bym2core.inference.grid import Grid, Integration
-from bym2core.inference.hyperpriors import resolve_prior
-from bym2core.inference.mixture import Mixture
-from bym2core.inference.moments import NodeSummary, Profile, area_profile, summarise
-from bym2core.inference.rows import AreaPrecision
+from bym2core.inference.ep.area_precision import AreaPrecision
+from bym2core.inference.ep.field import Field
+from bym2core.inference.ep.map_conditional import Conditional
+from bym2core.inference.ep.moments import NodeSummary, Profile, area_profile, summarise
+from bym2core.inference.ep.propagation import Propagator
+from bym2core.inference.hyper.grid import Grid, Integration
+from bym2core.inference.hyper.mixture import Mixture
+from bym2core.inference.hyper.mode import Space, climb
+from bym2core.inference.hyper.priors import resolve_prior
+from bym2core.inference.hyper.surface import Surface
+from bym2core.inference.linear.solvers import NumericalError
 from bym2core.inference.runtime import single_threaded_blas
-from bym2core.inference.solvers import NumericalError
-from bym2core.inference.surface import Surface
 from bym2core.messages import Caution, InputError, Progress, no_progress, part_of
 from bym2core.model.problem import Problem
 

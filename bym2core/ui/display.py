@@ -12,13 +12,13 @@ import pandas as pd
 import streamlit as st
 from matplotlib.figure import Figure
 
-from bym2core.io.exports import csv_bytes
+from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import Caution, InputError, counted
 from bym2core.ui.glossary import HELP
 from bym2core.ui.state import visit
 from bym2core.ui.text import message, plain
-from bym2core.viz import maps
 from bym2core.viz.figures import render
+from bym2core.viz.maps import interactive as maps
 from bym2core.viz.wording import figure
 from bym2core.workflow.pipeline import Pipeline
 

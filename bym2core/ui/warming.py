@@ -10,9 +10,9 @@ from streamlit import config
 
 from bym2core.inference.warm_up import warm_up
 from bym2core.messages import FitWarning
-from bym2core.viz.classifiers import load_mapclassify
+from bym2core.viz.maps.classifiers import load_mapclassify
 
-_MODULES = ("bym2core.io.boundaries", "libpysal.graph", "sklearn.linear_model")
+_MODULES = ("bym2core.io.boundaries.reading", "libpysal.graph", "sklearn.linear_model")
 _imported, _compiled = threading.Event(), threading.Event()
 
 

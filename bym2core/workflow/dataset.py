@@ -8,8 +8,8 @@ import pandas as pd
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice, detect_lattice, lattice_of
 from bym2core.ids import distinct_ids
-from bym2core.io import numbers
-from bym2core.io.joins import Join, join_rows
+from bym2core.io.joins.rows import Join, join_rows
+from bym2core.io.tables import numbers
 from bym2core.messages import Caution, InputError, counted, listing, quoted, require_column
 from bym2core.model.assembly import Dataset
 from bym2core.model.latent import MODELS

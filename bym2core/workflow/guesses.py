@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from bym2core.io.numbers import looks_numeric
+from bym2core.io.tables.numbers import looks_numeric
 from bym2core.workflow.preparation import Preparation
 
 _USUAL_NAMES = {

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from bym2core.io.exports import csv_bytes, workbook_bytes, write_atomically
 from bym2core.io.graph_files import graph_text
+from bym2core.io.writing.tables import csv_bytes, workbook_bytes, write_atomically
 from bym2core.messages import Caution, InputError, listing, quoted, require_choice
 from bym2core.settings import EXPORT_NAMES
 from bym2core.workflow.pipeline import Pipeline
@@ -81,7 +81,7 @@ def workbook(pipeline: Pipeline) -> bytes:
 
 
 def _spatial(kind: str, pipeline: Pipeline) -> bytes:
-    from bym2core.io.spatial_exports import spatial_bytes
+    from bym2core.io.writing.spatial import spatial_bytes
 
     table, areas = pipeline.factors().table, pipeline.fit().estimate.areas
     table = table.join(areas.drop(columns=table.columns, errors="ignore"))
@@ -91,7 +91,7 @@ def _spatial(kind: str, pipeline: Pipeline) -> bytes:
 
 
 def _map_page(pipeline: Pipeline) -> bytes:
-    from bym2core.viz.maps import page
+    from bym2core.viz.maps.interactive import page
     from bym2core.workflow.views import whole_map
 
     return page(whole_map(pipeline)).encode()
@@ -100,7 +100,7 @@ def _map_page(pipeline: Pipeline) -> bytes:
 def map_picture(kind: str, pipeline: Pipeline, key: str = "factor") -> bytes:
     """`kind` is png or svg, and `key` names one of `views.quantities`."""
     from bym2core.viz.figures import render
-    from bym2core.viz.static_map import static_map
+    from bym2core.viz.maps.static import static_map
     from bym2core.workflow.views import quantities
 
     by_key = {quantity.key: quantity for quantity in quantities(pipeline)}

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bym2core.analysis.diagnostics import Diagnostics, diagnose, prior_sensitivity
-from bym2core.analysis.factors import Factors, balance_weights, finished_factors, uncapped_factors
-from bym2core.analysis.rating import against_current
+from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose, prior_sensitivity
+from bym2core.analysis.checks.validation import Validation, cross_validate
+from bym2core.analysis.rating.application import against_current
+from bym2core.analysis.rating.factors import Factors, balance_weights, finished_factors, uncapped_factors
 from bym2core.analysis.smoothing import Smoothing
-from bym2core.analysis.validation import Validation, cross_validate
-from bym2core.io.join_columns import suggest_column
-from bym2core.io.numbers import numbers
+from bym2core.io.joins.columns import suggest_column
 from bym2core.io.source import ChoiceNeeded
-from bym2core.io.tables import Table, read_source
+from bym2core.io.tables.numbers import numbers
+from bym2core.io.tables.reading import Table, read_source
 from bym2core.messages import InputError, Progress, no_progress, part_of, require_column
 from bym2core.model.latent import MODELS
 from bym2core.settings import FactorSettings, ModelSettings, Settings, TableSettings

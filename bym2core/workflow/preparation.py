@@ -13,17 +13,17 @@ from bym2core.cache import BoundedCache
 from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, column_named
 from bym2core.io.graph_files import align_graph, read_graph_file
-from bym2core.io.join_columns import suggest_column, suggest_pair
-from bym2core.io.joins import Join
+from bym2core.io.joins.columns import suggest_column, suggest_pair
+from bym2core.io.joins.rows import Join
 from bym2core.io.source import ChoiceNeeded, PathLike, Source, boundary_sources
-from bym2core.io.tables import Table, read_source
+from bym2core.io.tables.reading import Table, read_source
 from bym2core.messages import Caution, InputError, counted, listing, quoted, require_column
 from bym2core.settings import NeighbourSettings, Settings
 from bym2core.workflow.dataset import Prepared, Rows, audit_join, lattice_graph, prepare, used_columns
 
 if TYPE_CHECKING:
-    from bym2core.io.boundaries import Boundaries, Layer
-    from bym2core.viz.outline import Outline
+    from bym2core.io.boundaries.reading import Boundaries, Layer
+    from bym2core.viz.maps.outline import Outline
 
 Value = TypeVar("Value")
 
@@ -128,7 +128,7 @@ class Preparation:
         return self._graph_key, self._table_key, self.settings.join, self.settings.model
 
     def layer(self) -> Layer:
-        from bym2core.io.boundaries import read_layer
+        from bym2core.io.boundaries.reading import read_layer
 
         if not self.inputs.areas:
             raise InputError("This needs the boundaries (--areas).")
@@ -150,13 +150,13 @@ class Preparation:
         return self.memo.get("guess_id", (self._layer_key, self._table_key, self.settings.join.data_id), by_overlap)
 
     def boundaries(self) -> Boundaries:
-        from bym2core.io.boundaries import identify
+        from bym2core.io.boundaries.reading import identify
 
         layer, column = self.layer(), self._id_column()
         return self.memo.get("merge_areas", self._areas_key, lambda: identify(layer, column))
 
     def outline(self) -> Outline:
-        from bym2core.viz.outline import outline
+        from bym2core.viz.maps.outline import outline
 
         areas = self.boundaries().areas
         return self.memo.get("outline", self._areas_key, lambda: outline(areas))

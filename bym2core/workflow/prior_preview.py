@@ -1,8 +1,8 @@
 """The priors as a fit would use them, quickly enough to follow a user's edits."""
 
 from bym2core.analysis.smoothing import Smoothing
-from bym2core.inference.hyperpriors import ResolvedPrior, resolve_prior
-from bym2core.inference.scaling import scaling_of
+from bym2core.inference.hyper.priors import ResolvedPrior, resolve_prior
+from bym2core.inference.linear.scaling import scaling_of
 from bym2core.model.families import FAMILIES
 from bym2core.model.hyperparameters import chosen_hyperparameters
 from bym2core.model.structure import Structure

@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 from bym2core.messages import Caution
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
-from bym2core.viz import charts, fit_charts
+from bym2core.viz.charts import fit_charts
+from bym2core.viz.charts import plots as charts
 from bym2core.viz.figures import render
-from bym2core.viz.static_map import static_map
+from bym2core.viz.maps.static import static_map
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.code import shell_command
 from bym2core.workflow.pipeline import Pipeline
@@ -49,7 +50,7 @@ def report_html(pipeline: Pipeline) -> str:
     environment.filters |= {"figure": figure, "rows": _rows}
     environment.tests["caution"] = lambda note: isinstance(note, Caution)
     template = environment.from_string(
-        resources.files("bym2core.viz").joinpath("assets/report.html").read_text("utf-8")
+        resources.files("bym2core.viz.report").joinpath("report.html").read_text("utf-8")
     )
     return template.render(
         words=words_of(pipeline),

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from bym2core import limits
-from bym2core.analysis.diagnostics import Diagnostics
+from bym2core.analysis.checks.diagnostics import Diagnostics
+from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
-from bym2core.analysis.factors import Factors
+from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.smoothing import Smoothing
-from bym2core.analysis.validation import Validation
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice
 from bym2core.io.source import Source

@@ -2,9 +2,9 @@
 
 import folium
 
-from bym2core.viz import maps
-from bym2core.viz.layers import area_details, factor_quantities, result_quantities
-from bym2core.viz.quantity import Quantity
+from bym2core.viz.maps import interactive as maps
+from bym2core.viz.maps.layers import area_details, factor_quantities, result_quantities
+from bym2core.viz.maps.quantity import Quantity
 from bym2core.viz.wording import WORDS, Words
 from bym2core.workflow.pipeline import Pipeline
 

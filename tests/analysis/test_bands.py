@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import bym2core as bc
-from bym2core.analysis.bands import assign_bands, band_factors, variation_kept
+from bym2core.analysis.rating.bands import assign_bands, band_factors, variation_kept
 from tests.analysis.simulated import HELD, fit_claims, grid_graph, portfolio, smooth_effect
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from bym2core.analysis.diagnostics import morans_i
+from bym2core.analysis.checks.diagnostics import morans_i
 from tests.analysis.simulated import HELD, fit_claims, grid_graph, portfolio, smooth_effect
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import bym2core as bc
-from bym2core.analysis.expected import rating_term
+from bym2core.analysis.baseline.expected import rating_term
 from tests.analysis.simulated import HELD, fit_claims, grid_graph, portfolio
 
 

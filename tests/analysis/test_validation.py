@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import bym2core as bc
-from bym2core.analysis import validation
+from bym2core.analysis.checks import validation
 from bym2core.samples import SAMPLES, sample_path
 from tests.analysis.simulated import HELD, fit_claims, portfolio
 

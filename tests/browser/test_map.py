@@ -12,9 +12,9 @@ from shapely import box
 
 from bym2core.graph.graph import Graph
 from bym2core.viz import palettes
-from bym2core.viz.maps import choropleth, neighbour_map, page, preview_map
-from bym2core.viz.outline import outline
-from bym2core.viz.quantity import Quantity
+from bym2core.viz.maps.interactive import choropleth, neighbour_map, page, preview_map
+from bym2core.viz.maps.outline import outline
+from bym2core.viz.maps.quantity import Quantity
 
 # Three squares in a row, and an area with no shape.
 SHAPES = [*(box(x, 0, x + 1, 1) for x in range(3)), None]

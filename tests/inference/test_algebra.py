@@ -11,9 +11,9 @@ from scipy import linalg, sparse, stats
 
 import bym2core as bc
 from bym2core.graph.lattice import Lattice
-from bym2core.inference import solvers
-from bym2core.inference.factorisation import Pattern
-from bym2core.inference.scaling import scaling_of
+from bym2core.inference.linear import solvers
+from bym2core.inference.linear.factorisation import Pattern
+from bym2core.inference.linear.scaling import scaling_of
 from bym2core.model.structure import neighbour_differences, thin_plate
 from tests import dense
 

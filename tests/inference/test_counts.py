@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 import bym2core as bc
-from bym2core.inference import ep
+from bym2core.inference.ep import propagation as ep
 from tests import dense
 
 ROOT = Path(__file__).parents[2]

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bym2core as bc
-from bym2core.inference.scaling import CACHE
+from bym2core.inference.linear.scaling import CACHE
 from tests import dense
 
 DATA = dense.table()

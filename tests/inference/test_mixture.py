@@ -4,7 +4,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from bym2core.inference.mixture import Mixture
+from bym2core.inference.hyper.mixture import Mixture
 
 PARTS = [stats.lognorm(0.3, loc=-1), stats.norm(0.4, 0.5), stats.lognorm(0.1, loc=-4, scale=4)]
 WEIGHTS = np.array([0.5, 0.2, 0.3])

@@ -17,7 +17,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bym2core import limits
-from bym2core.io.boundaries import read_boundaries
+from bym2core.io.boundaries.reading import read_boundaries
 from bym2core.io.source import ChoiceNeeded, Source, boundary_sources
 from bym2core.messages import Caution, InputError
 from bym2core.settings import BoundarySettings

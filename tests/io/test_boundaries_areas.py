@@ -6,7 +6,7 @@ import pytest
 import shapely
 from shapely.geometry import mapping
 
-from bym2core.io.boundaries import identify, read_layer
+from bym2core.io.boundaries.reading import identify, read_layer
 from bym2core.io.source import Source
 from bym2core.messages import Caution, InputError
 from bym2core.settings import BoundarySettings

@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 import shapely
 
-from bym2core.io.exports import csv_bytes, workbook_bytes, write_atomically
-from bym2core.io.spatial_exports import SPATIAL_FORMATS, shapefile_names, spatial_bytes
+from bym2core.io.writing.spatial import SPATIAL_FORMATS, shapefile_names, spatial_bytes
+from bym2core.io.writing.tables import csv_bytes, workbook_bytes, write_atomically
 from bym2core.messages import InputError
 
 IDS = pd.Index(["01001", "=1+1", "Zürich"], name="id")

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bym2core.io.numbers import covariate, looks_numeric, numbers, typed
-from bym2core.io.tables import Table
+from bym2core.io.tables.numbers import covariate, looks_numeric, numbers, typed
+from bym2core.io.tables.reading import Table
 from bym2core.messages import Caution, FitWarning, InputError
 
 NAN = np.nan

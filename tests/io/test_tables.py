@@ -12,9 +12,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bym2core import limits
-from bym2core.io.numbers import numbers
 from bym2core.io.source import ChoiceNeeded, Source
-from bym2core.io.tables import read_source
+from bym2core.io.tables.numbers import numbers
+from bym2core.io.tables.reading import read_source
 from bym2core.messages import Caution, InputError
 from bym2core.settings import TableSettings
 
@@ -225,7 +225,7 @@ def test_dbf_skips_deleted_records_and_follows_its_code_page():
 
 def test_reading_csv_loads_no_gis_library():
     script = (
-        "import sys; from bym2core.io.tables import Source, read_source; import bym2core.io.joins;"
+        "import sys; from bym2core.io.tables.reading import Source, read_source; import bym2core.io.joins.rows;"
         "read_source(Source('a', b'id,y\\na,1')); print({'geopandas', 'pyogrio', 'shapely'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout.strip() == "set()"

@@ -10,8 +10,8 @@ from scipy.interpolate import make_interp_spline
 
 import bym2core as bc
 from bym2core.graph.lattice import Lattice
-from bym2core.inference.hyperpriors import resolve_prior
-from bym2core.inference.scaling import scaling_of
+from bym2core.inference.hyper.priors import resolve_prior
+from bym2core.inference.linear.scaling import scaling_of
 from bym2core.messages import Caution
 from bym2core.model.hyperparameters import Hyperparameter
 from bym2core.model.priors import parse_prior

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bym2core.viz import palettes
-from bym2core.viz.classes import classify
-from bym2core.viz.classifiers import SCHEMES
-from bym2core.viz.quantity import Quantity
+from bym2core.viz.maps.classes import classify
+from bym2core.viz.maps.classifiers import SCHEMES
+from bym2core.viz.maps.quantity import Quantity
 
 NORMAL = np.random.default_rng(0).normal(size=900)
 
@@ -71,7 +71,7 @@ def test_any_values_get_rising_breaks_with_the_centre_in_the_middle(values, scal
 def test_loading_mapclassify_compiles_nothing_and_leaves_numba_as_it_was():
     script = (
         "import numba; njit = numba.njit\n"
-        "from bym2core.viz.classifiers import load_mapclassify\n"
+        "from bym2core.viz.maps.classifiers import load_mapclassify\n"
         "jenks = load_mapclassify().classifiers._fisher_jenks_means\n"
         "print(numba.njit is njit, hasattr(jenks, 'signatures'))"
     )

@@ -10,10 +10,12 @@ from matplotlib.colors import to_hex
 from matplotlib.image import imread
 from shapely import box
 
-from bym2core.viz import charts, palettes, static_map
+from bym2core.viz import palettes
+from bym2core.viz.charts import plots as charts
 from bym2core.viz.figures import render
-from bym2core.viz.outline import outline
-from bym2core.viz.quantity import Quantity
+from bym2core.viz.maps import static as static_map
+from bym2core.viz.maps.outline import outline
+from bym2core.viz.maps.quantity import Quantity
 
 NOT_MATHS = r"_cost $\frac{ in $"
 VALUES = np.append(np.random.default_rng(1).normal(0, 0.3, 60), np.nan)

@@ -8,7 +8,7 @@ from bym2core.analysis.smoothing import Smoothing
 from bym2core.graph.graph import Graph
 from bym2core.model.assembly import Dataset
 from bym2core.settings import ModelSettings
-from bym2core.viz.layers import area_details, result_quantities
+from bym2core.viz.maps.layers import area_details, result_quantities
 from bym2core.viz.wording import WORDS
 
 RATES = np.array([0.02, 0.05, 0.1, 0.2, 0.4, 0.6])

@@ -10,10 +10,10 @@ from shapely import box
 
 from bym2core.graph.graph import Graph
 from bym2core.messages import InputError
-from bym2core.viz.maps import choropleth, neighbour_map, page, preview_map
-from bym2core.viz.outline import outline
-from bym2core.viz.payload import packed
-from bym2core.viz.quantity import Quantity
+from bym2core.viz.maps.interactive import choropleth, neighbour_map, page, preview_map
+from bym2core.viz.maps.outline import outline
+from bym2core.viz.maps.payload import packed
+from bym2core.viz.maps.quantity import Quantity
 
 OUTLINE = outline(gpd.GeoDataFrame(geometry=[box(x, 0, x + 1, 1) for x in range(4)], index=list("abcd")))
 RISK = Quantity("risk", "Risk", np.array([0, 1, 2, np.nan]), "ratio")

@@ -7,8 +7,8 @@ import shapely
 from shapely import MultiPolygon, Polygon, box
 
 from bym2core.messages import InputError
-from bym2core.viz.outline import outline
-from bym2core.viz.projection import EARTH_RADIUS
+from bym2core.viz.maps.outline import outline
+from bym2core.viz.maps.projection import EARTH_RADIUS
 
 
 def drawn(shapes, crs=None):

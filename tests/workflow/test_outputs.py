@@ -10,10 +10,10 @@ import pandas as pd
 import pytest
 
 from bym2core.graph.graph import Graph
-from bym2core.io.exports import workbook_bytes
 from bym2core.io.graph_files import align_graph, graph_text, read_graph_file
 from bym2core.io.source import Source
-from bym2core.io.tables import read_source
+from bym2core.io.tables.reading import read_source
+from bym2core.io.writing.tables import workbook_bytes
 from bym2core.messages import Caution, InputError
 from bym2core.settings import EXPORT_NAMES
 from bym2core.workflow.outputs import EXPORTS, result_files, write_files

@@ -10,7 +10,7 @@ import pytest
 import bym2core as bc
 from bym2core.analysis import smoothing
 from bym2core.cli.main import main
-from bym2core.io import boundaries
+from bym2core.io.boundaries import reading as boundaries
 from bym2core.io.source import Source
 from bym2core.workflow.outputs import result_files
 from bym2core.workflow.pipeline import Pipeline

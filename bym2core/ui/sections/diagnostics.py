@@ -4,14 +4,14 @@ from functools import partial
 
 import streamlit as st
 
-from bym2core.analysis.diagnostics import Diagnostics
+from bym2core.analysis.checks.diagnostics import Diagnostics
 from bym2core.ui import display, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.jobs import Work
 from bym2core.ui.text import plain
-from bym2core.viz import fit_charts
-from bym2core.viz.charts import lift_chart
+from bym2core.viz.charts import fit_charts
+from bym2core.viz.charts.plots import lift_chart
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.pipeline import Pipeline
 

@@ -6,14 +6,14 @@ from functools import partial
 
 import streamlit as st
 
-from bym2core.analysis.factors import Factors
+from bym2core.analysis.rating.factors import Factors
 from bym2core.io.source import ChoiceNeeded
 from bym2core.messages import InputError
 from bym2core.ui import display, state, uploads
 from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
 from bym2core.ui.text import message
-from bym2core.viz.charts import change_chart
+from bym2core.viz.charts.plots import change_chart
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
 

@@ -7,7 +7,7 @@ from typing import Any
 import streamlit as st
 
 from bym2core.analysis.hyperparameters import prior_curve
-from bym2core.inference.hyperpriors import ResolvedPrior
+from bym2core.inference.hyper.priors import ResolvedPrior
 from bym2core.messages import InputError
 from bym2core.model.hyperparameters import precision_name
 from bym2core.model.latent import MODELS
@@ -17,7 +17,7 @@ from bym2core.ui import display, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
-from bym2core.viz.charts import density_chart
+from bym2core.viz.charts.plots import density_chart
 from bym2core.viz.wording import SYMBOLS
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.prior_preview import hyperparameter_scales, resolved_priors

@@ -13,7 +13,7 @@ from bym2core.model.latent import MODELS
 from bym2core.ui import display
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
-from bym2core.viz import fit_charts
+from bym2core.viz.charts import fit_charts
 from bym2core.viz.wording import SYMBOLS
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline

@@ -5,11 +5,11 @@ from functools import partial
 import pandas as pd
 import streamlit as st
 
-from bym2core.analysis.factors import Factors
-from bym2core.analysis.rating import apply_factors
-from bym2core.io.join_columns import suggest_column
+from bym2core.analysis.rating.application import apply_factors
+from bym2core.analysis.rating.factors import Factors
+from bym2core.io.joins.columns import suggest_column
 from bym2core.io.source import ChoiceNeeded, Source
-from bym2core.io.tables import read_source
+from bym2core.io.tables.reading import read_source
 from bym2core.messages import counted, listing
 from bym2core.settings import TableSettings
 from bym2core.ui import display, progress, state, uploads

@@ -1,0 +1,1 @@
+"""What comes before a fit: expected counts and the base GLM."""

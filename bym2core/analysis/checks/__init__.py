@@ -1,0 +1,1 @@
+"""Whether a fit can be trusted: diagnostics, validation and sensitivity."""

@@ -1,0 +1,227 @@
+"""Cross-validation: does smoothing predict unseen counts better than the alternatives?"""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+from scipy import sparse, special
+
+from bym2core.analysis.baseline.expected import (
+    complete_counts,
+    first_stage,
+    has_two_stages,
+    one_stage,
+    poisson_glm,
+    second_stage,
+)
+from bym2core.analysis.estimate import coefficient_means
+from bym2core.analysis.rating.bands import assign_bands, band_factors
+from bym2core.analysis.smoothing import Smoothing
+from bym2core.inference.posterior import Posterior, infer
+from bym2core.messages import Caution, InputError, Progress, no_progress
+from bym2core.model.assembly import Dataset, assemble
+from bym2core.model.design import build_design, read_term
+from bym2core.model.latent import MODELS
+from bym2core.settings import FactorSettings, ModelSettings
+
+NO_TERRITORY, RAW, IID = "No territory", "Raw observed/expected", "Credibility (IID)"
+_ROWS_PER_AREA = 2  # From here on whole rows are held out, since thinning would flatter counts that cluster by row.
+_DEFAULT_BANDS = 8
+_LIFT_GROUPS = 10
+
+
+@dataclass(frozen=True)
+class Validation:
+    table: pd.DataFrame
+    """Held-out deviance by method, and its gain over no territory, each with a standard error."""
+    lift: pd.DataFrame
+    verdict: str
+    notes: tuple[str, ...]
+    folds: int = 5
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class _Fold:
+    data: Dataset
+    settings: ModelSettings
+    bands: FactorSettings
+    y: np.ndarray
+    """Training counts; NaN where a row is held out whole."""
+    size: np.ndarray
+    """Exposure, or the user's expected counts."""
+
+
+def cross_validate(
+    smoothing: Smoothing, factors: FactorSettings, folds: int = 5, seed: int = 0, progress: Progress = no_progress
+) -> Validation:
+    """Folds run through joblib, so `joblib.parallel_config` decides where."""
+    import joblib
+
+    settings = smoothing.settings
+    if settings.family != "poisson":
+        raise InputError("Cross-validation is for Poisson models. For this family, compare the leave-one-out scores.")
+    if not (isinstance(folds, Integral) and isinstance(seed, Integral) and 2 <= folds <= 50 and seed >= 0):
+        raise InputError(f"Use 2 to 50 folds and a seed of zero or more, not {folds} and {seed}.")
+    if smoothing.extraconstr is not None:
+        raise InputError("Cross-validation compares models that 'extraconstr' does not fit. Leave it out.")
+    data, y, size = _complete_rows(smoothing)
+    random = np.random.default_rng(seed)
+    by_policy = len(y) >= _ROWS_PER_AREA * len(np.unique(data.area)) and not settings.strata
+    assigned = random.permutation(len(y)) % folds
+    thinned = None if by_policy else random.multinomial(y.astype(int), np.full(folds, 1 / folds)).T + y % 1 / folds
+    bands = replace(factors, bands=factors.bands or min(_DEFAULT_BANDS, len(data.graph)))
+
+    def training(k: int) -> _Fold:
+        return _Fold(
+            data, settings, bands, np.where(assigned == k, np.nan, y) if thinned is None else y - thinned[k], size
+        )
+
+    progress(0.0, "Fitting fold 1")
+    results = joblib.Parallel()(
+        joblib.delayed(_predict)(_reported(training(k), k, folds, progress)) for k in range(folds)
+    )
+    # A thinned fold is trained on (folds - 1) / folds of the counts and scored on the rest.
+    share = 1.0 if thinned is None else 1 / (folds - 1)
+    rows = np.concatenate(
+        [np.flatnonzero(assigned == k) if thinned is None else np.arange(len(y)) for k in range(folds)]
+    )
+    observed = y[rows] if thinned is None else thinned.ravel()
+    predicted = {name: share * np.concatenate([found[name] for found, _ in results]) for name in results[0][0]}
+    deviance = {name: np.bincount(rows, _deviance(observed, values)) for name, values in predicted.items()}
+    how = "holding out whole rows" if by_policy else "thinning each count"
+    notes = [
+        f"{folds} folds, by {how}, with seed {seed}. Lower deviance is better.",
+        "Standard errors treat rows as independent. Compare methods by the gain, whose error is far smaller.",
+        "The raw ratio counts an area without events as having half of one, since a rate of zero cannot be scored.",
+    ]
+    if settings.cost:
+        notes.append("Only claim frequency is validated, not severity.")
+    if settings.expected:
+        notes.append(
+            Caution("Your expected counts cannot be refitted in each fold, so they have seen the held-out rows.")
+        )
+    if not all(converged for _, converged in results):
+        notes.append(Caution("A fit inside the cross-validation did not converge."))
+    verdict = _verdict(deviance, _title(settings))
+    return Validation(_table(deviance), _lift(observed, predicted), verdict, tuple(notes), folds, seed)
+
+
+def _reported(fold: _Fold, done: int, folds: int, progress: Progress) -> _Fold:
+    progress(done / folds, f"Fitting fold {done + 1} of {folds}")
+    return fold
+
+
+def _title(settings: ModelSettings) -> str:
+    return MODELS["bym2" if settings.model == "iid" else settings.model].title
+
+
+def _complete_rows(smoothing: Smoothing) -> tuple[Dataset, np.ndarray, np.ndarray]:
+    data, settings = smoothing.data, smoothing.settings
+    counts = complete_counts(data, settings)
+    usable = counts.usable
+    needed = list(dict.fromkeys([*settings.covariates, *settings.rating_factors, *settings.strata]))
+    return replace(data, frame=data.frame[needed]).take(usable), counts.y[usable], counts.size[usable]
+
+
+def _predict(fold: _Fold) -> tuple[dict[str, np.ndarray], bool]:
+    """Each method's expected counts for the held-out rows, from the training counts alone."""
+    y, size, training = np.nan_to_num(fold.y), fold.size, ~np.isnan(fold.y)
+    held_out = ~training if not training.all() else training
+    data = replace(fold.data, frame=fold.data.frame.assign(**{"(events)": fold.y, "(size)": size}))
+    settings = replace(fold.settings, response="(events)", exposure="(size)", offset=None, expected=None, cost=None)
+    # A rare value may be held out altogether, which leaves its covariate constant.
+    varying = tuple(name for name in settings.covariates if data.frame.loc[training, name].nunique() > 1)
+    settings = replace(settings, covariates=varying) if settings.intercept else settings
+    if has_two_stages(settings):
+        first = first_stage(data, settings)
+        size, (staged, settings) = first.expected, second_stage(data, settings, first)
+    else:
+        staged = data
+    terms = [read_term(data.frame, name, name in settings.categorical) for name in settings.covariates]
+    design = build_design(terms, training, intercept=True).matrix[:, 1:]
+    base = size * np.exp(design @ poisson_glm(sparse.csr_array(design), y, size * training)[1])
+
+    def balanced(expected: np.ndarray) -> np.ndarray:
+        return expected * (y.sum() / expected[training].sum())
+
+    observed, expected = data.sums(y), data.sums(balanced(base) * training)
+    raw = np.where(observed > 0, observed / np.maximum(expected, 1e-300), 0.5 / np.maximum(expected, 0.5))
+    found, converged = {NO_TERRITORY: base, RAW: base * raw[data.area]}, True
+    plain = ModelSettings(response=settings.response, exposure=settings.exposure, priors=settings.priors)
+    plain = replace(
+        plain, covariates=settings.covariates, categorical=settings.categorical, intercept=settings.intercept
+    )
+    own = one_stage(settings)
+    for title, model in ((IID, replace(plain, model="iid")), (_title(own), plain if own.model == "iid" else own)):
+        posterior = infer(assemble(staged, model))
+        multiplier = posterior.mixture("total").mean_and_sd(np.exp)[0]
+        fixed = size * np.exp(_fixed_part(data, model, posterior))
+        found[title], converged = fixed * multiplier[data.area], converged and not posterior.integration.doubts
+    weight = data.sums(size * training)
+    band = assign_bands(multiplier, weight, fold.bands.bands or 1, fold.bands.band_method, data.graph)
+    found[f"{title} in {fold.bands.bands} bands"] = fixed * band_factors(multiplier, weight, band)[data.area]
+    return {name: balanced(values)[held_out] for name, values in found.items()}, converged
+
+
+def _fixed_part(data: Dataset, settings: ModelSettings, posterior: Posterior) -> np.ndarray:
+    """x' beta for every row, less a constant. A level that the training rows lack counts as the base level."""
+    design = posterior.problem.design
+    slopes = dict(zip(design.names, design.to_user @ coefficient_means(posterior), strict=True))
+    total = np.zeros(len(data.area))
+    for name in settings.covariates:
+        term = read_term(data.frame, name, name in settings.categorical)
+        by_code = (
+            [slopes.get(f"{name}[{level}]", 0.0) for level in term.levels]
+            if term.values is None
+            else slopes[name] * term.values
+        )
+        total += np.asarray(by_code)[term.code]
+    return total - total.mean()
+
+
+def _deviance(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    # A stratum whose only events are held out has an expected count of zero, under every method alike.
+    return 2 * special.kl_div(observed, np.maximum(expected, 1e-9))
+
+
+def _total(values: np.ndarray) -> tuple[float, float]:
+    return float(values.sum()), float(values.std(ddof=1) * np.sqrt(len(values)))
+
+
+def _table(deviance: dict[str, np.ndarray]) -> pd.DataFrame:
+    rows = {name: [*_total(values), *_total(deviance[NO_TERRITORY] - values)] for name, values in deviance.items()}
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["deviance", "se", "gain", "gain_se"]).rename_axis(
+        "method"
+    )
+
+
+def _verdict(deviance: dict[str, np.ndarray], title: str) -> str:
+    (gain, se), (spatial, spatial_se) = (_total(deviance[other] - deviance[title]) for other in (NO_TERRITORY, IID))
+    if gain <= 2 * se:
+        return (
+            f"Smoothing does not clearly help here: against no territory, {title} gains {gain:,.1f} in held-out "
+            f"deviance, with a standard error of {se:,.1f}. These data give little support to factors by area."
+        )
+    helps = (
+        f"{title} predicts unseen data better than no territory, by {gain:,.1f} in deviance (standard error {se:,.1f})."
+    )
+    figures = f"{spatial:,.1f} (standard error {spatial_se:,.1f})"
+    if spatial > 2 * spatial_se:
+        return f"{helps} It also beats credibility that ignores the map, by {figures}."
+    return f"{helps} The map itself adds nothing clear: the gain over credibility that ignores it is {figures}."
+
+
+def _lift(observed: np.ndarray, predicted: dict[str, np.ndarray]) -> pd.DataFrame:
+    """Held-out rows in tenths of expected counts, ranked by each method's own relativity."""
+    base, tables = predicted[NO_TERRITORY], []
+    for name, values in predicted.items():
+        if name != NO_TERRITORY:
+            order = np.argsort(values / np.maximum(base, 1e-300), kind="stable")
+            group = ((np.cumsum(base[order]) - base[order] / 2) / base.sum() * _LIFT_GROUPS).astype(int)
+            sums = pd.DataFrame({"predicted": values[order], "observed": observed[order], "exposure": base[order]})
+            sums = sums.groupby(np.minimum(group, _LIFT_GROUPS - 1) + 1).sum().rename_axis("group").reset_index()
+            sums[["predicted", "observed"]] = sums[["predicted", "observed"]].div(sums["exposure"], axis=0)
+            tables.append(sums.assign(method=name))
+    return pd.concat(tables, ignore_index=True)

@@ -1,0 +1,153 @@
+"""The factor table: balanced or based, capped, and banded."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bym2core.analysis.baseline.expected import has_two_stages
+from bym2core.analysis.rating.bands import assign_bands, band_factors, band_table, variation_kept
+from bym2core.analysis.rating.relativities import area_design, area_level_covariates, product, relativities
+from bym2core.analysis.smoothing import Smoothing
+from bym2core.messages import Caution, InputError, counted, listing, quoted
+from bym2core.settings import FactorSettings
+
+_SCALES = {"poisson": "multiplier", "binomial": "odds multiplier", "gaussian": "additive difference"}
+_WEIGHTS = {"poisson": "exposure", "binomial": "trials", "gaussian": "the rows' precision"}
+
+
+@dataclass(frozen=True)
+class Factors:
+    table: pd.DataFrame
+    bands: pd.DataFrame | None
+    scale: str
+    """multiplier, odds multiplier or additive difference."""
+    variation_kept: float | None
+    notes: tuple[str, ...]
+    """The first says what a factor is."""
+
+    @property
+    def multiplicative(self) -> bool:
+        return self.scale != _SCALES["gaussian"]
+
+
+def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
+    """The costly part, which caps and bands do not change."""
+    if not 0.5 <= settings.level <= 0.999:
+        raise InputError(f"The interval's level must be from 0.5 to 0.999, not {settings.level:g}.")
+    target = settings.factor_of or ("pure-premium" if smoothing.severity else "frequency")
+    if target != "frequency" and not smoothing.severity:
+        raise InputError(f"Factors of {target} need a cost column in the model.")
+    areas, weight = smoothing.estimate.areas, balance_weights(smoothing, settings)
+    multiplicative, reference = smoothing.problem.family.counts, weight / weight.sum()
+    base = None if settings.base is None else smoothing.data.graph._positions([settings.base])[0]
+    if base is not None:
+        reference = (np.arange(len(areas)) == base).astype(float)
+    # All the rows decide what is the same throughout an area; those with claims might agree by chance.
+    folded = area_level_covariates(smoothing.posterior) if settings.with_covariates else []
+    parts = {
+        name: relativities(
+            fit.posterior, reference, multiplicative, area_design(fit.posterior, folded) if folded else None
+        )
+        for name, fit in (("frequency", smoothing), ("severity", smoothing.severity))
+        if fit and target in (name, "pure-premium")
+    }
+    found = product(parts["frequency"], parts["severity"], reference) if len(parts) == 2 else parts[target]
+    lower, upper = found.spread.summary([(1 - settings.level) / 2, (1 + settings.level) / 2])[2:]
+    if base is not None:
+        lower[base] = upper[base] = 0.0
+    table = pd.DataFrame({"factor": found.centre}, index=areas.index)
+    table["lower"], table["upper"] = np.exp([lower, upper]) if multiplicative else (lower, upper)
+    table["log_factor"] = np.log(found.centre) if multiplicative else np.nan
+    table["exposure"] = areas["exposure"]
+    if target == "severity" or has_two_stages(smoothing.settings):
+        table["claims" if target == "severity" else "expected"] = weight
+    table["no_data"] = weight == 0
+    if len(parts) == 2:
+        table = table.assign(**{f"{name}_factor": part.centre for name, part in parts.items()})
+    scale = _SCALES[smoothing.settings.family]
+    if scale != "multiplier":
+        table["scale"] = scale
+    notes = _definition(smoothing, settings.level, target, None if base is None else areas.index[base], folded)
+    return Factors(table, None, scale, None, tuple(notes))
+
+
+def _definition(smoothing: Smoothing, level: float, target: str, base: str | None, folded: list[str]) -> list[str]:
+    model, scale = smoothing.settings, _SCALES[smoothing.settings.family]
+    subject = f"{target.replace('-', ' ')} {scale}" if smoothing.severity else scale
+    basis = "expected counts" if has_two_stages(model) else _WEIGHTS[model.family]
+    basis = "claim counts" if target == "severity" else basis
+    balanced = f"balanced so that the mean, weighted by {basis}, is {int(smoothing.problem.family.counts)}"
+    against = balanced if base is None else f"relative to area {quoted(base)}"
+    notes = [
+        f"Each factor is the posterior mean of the area's {subject}, {against}, "
+        f"with a {100 * level:g}% credible interval."
+    ]
+    if target == "pure-premium" and base is None:
+        notes.append("The product of the frequency and severity factors is scaled so that it balances too.")
+    if folded:
+        notes.append(f"The factors include the effect of {listing(folded)}. Areas with no value take the average.")
+    if model.expected and not model.exposure:
+        notes.append("No exposure was named, so the exposure column holds expected counts.")
+    if smoothing.problem.noiseless:
+        notes.append(
+            "With one plain value per area, these hold the noise too. The structured part is the smoothed map."
+        )
+    return notes
+
+
+def balance_weights(smoothing: Smoothing, settings: FactorSettings) -> np.ndarray:
+    severity = smoothing.severity
+    return (severity if severity and settings.factor_of == "severity" else smoothing).balance_weights
+
+
+def finished_factors(factors: Factors, smoothing: Smoothing, settings: FactorSettings) -> Factors:
+    weight = balance_weights(smoothing, settings)
+    if settings.floor is not None or settings.cap is not None:
+        factors = _capped(factors, weight, settings)
+    if settings.bands is None:
+        return factors
+    factor = factors.table["factor"].to_numpy()
+    band = assign_bands(factor, weight, settings.bands, settings.band_method, smoothing.data.graph)
+    banded, notes = band_factors(factor, weight, band), list(factors.notes)
+    if settings.base is not None:
+        at_base = banded[smoothing.data.graph._positions([settings.base])[0]]
+        notes.append(f"A band's factor is the mean of its areas', so the base area's band has {at_base:.4g}.")
+    table = factors.table.assign(band=band, band_factor=banded)
+    kept = variation_kept(factor, weight, banded)
+    notes.append(f"{counted(band.max(), 'band')} keep {kept:.1%} of the weighted variation between areas.")
+    if band.max() < settings.bands:
+        notes.append(
+            Caution(f"Only {band.max()} of the {settings.bands} bands could be formed: areas are too few or too large.")
+        )
+    return replace(factors, table=table, bands=band_table(table), variation_kept=kept, notes=tuple(notes))
+
+
+def _capped(factors: Factors, weight: np.ndarray, settings: FactorSettings) -> Factors:
+    """Rescale until the clipped factors balance again. Against a base area, clipping is enough."""
+    neutral, table = float(factors.multiplicative), factors.table.copy()
+    floor = -np.inf if settings.floor is None else settings.floor
+    cap = np.inf if settings.cap is None else settings.cap
+    if not floor < neutral < cap:
+        raise InputError(f"The floor must be below {neutral:g} and the cap above it, or the factors cannot balance.")
+    factor = table["factor"].to_numpy()
+
+    def moved(values: np.ndarray, by: float) -> np.ndarray:
+        return np.clip(values * np.exp(by) if factors.multiplicative else values + by, floor, cap)
+
+    shift = 0.0
+    if settings.base is None:
+        reach = np.ptp(np.log(factor) if factors.multiplicative else factor) + 1e-12
+        low, high = -reach, reach
+        for _ in range(80):
+            shift = (low + high) / 2
+            low, high = (shift, high) if np.average(moved(factor, shift), weights=weight) < neutral else (low, shift)
+    for name in ("factor", "lower", "upper"):
+        table[name] = moved(table[name].to_numpy(), shift)
+    if factors.multiplicative:
+        table["log_factor"] = np.log(table["factor"])
+    table["uncapped"] = factor
+    at_floor, at_cap = int((table["factor"] <= floor).sum()), int((table["factor"] >= cap).sum())
+    rest = " The rest are moved together to keep the balance." if settings.base is None else ""
+    note = f"{counted(at_floor, 'area')} at the floor and {at_cap:,} at the cap.{rest} Intervals are clipped alike."
+    return replace(factors, table=table, notes=(*factors.notes, note))

@@ -1,0 +1,1 @@
+"""Expectation propagation at given hyperparameters: sites, tilted moments and the conditional Gaussian."""

@@ -1,0 +1,105 @@
+"""What is kept from each node of the grid: the mean, variance and third cumulant of everything reported.
+
+A quantity that moves with row r by the regression coefficient g takes on g^3 of that row's tilted third cumulant.
+An area's effects take it from the area's own rows, and coefficients from every row.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bym2core.inference.ep.area_precision import AreaPrecision, weighted_cubes
+from bym2core.inference.ep.map_conditional import AreaCombination
+from bym2core.inference.ep.propagation import Propagator, State
+from bym2core.inference.linear.bordered import row_dot
+from bym2core.model.problem import Problem
+
+
+@dataclass(frozen=True)
+class NodeSummary:
+    """Each array of moments has three rows: mean, variance and third cumulant."""
+
+    theta: np.ndarray
+    moments: dict[str, np.ndarray]
+    """By name: total, u, unstructured, fitted (on the predictor's scale) and coefficients (in the user's units)."""
+    area_precision: np.ndarray
+    within: np.ndarray
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The link of an area's mean response is taken as constant + gain (b + covariates' beta).
+
+    That is exact for one row per area. For several, it is the tangent at the posterior's peak.
+    """
+
+    covariates: np.ndarray
+    gain: np.ndarray
+    constant: np.ndarray
+
+
+def area_profile(problem: Problem, state: State) -> Profile:
+    rows, spare, family, size = (
+        state.conditional.precision.rows,
+        problem.spare_rows,
+        problem.family,
+        problem.structure.size,
+    )
+    total, beta = state.mean.total[:, 0], state.mean.beta[:, 0]
+    eta = total[rows.node] + rows.design @ beta + rows.offset
+    sensitivity = np.maximum(family.derivatives(rows.y, rows.size, eta)[1], 1e-300)
+    by_area, exposure = AreaPrecision.of(rows, sensitivity, size), np.bincount(rows.node, rows.size, size)
+    covariates, gain, constant = by_area.centre, np.ones(size), np.zeros(size)
+    seen = exposure > 0
+    average = np.bincount(rows.node, rows.size * family.mean(eta), size)[seen] / exposure[seen]
+    if rows.one_per_node:
+        constant[rows.node] = rows.offset
+    else:
+        gain[seen] = by_area.total[seen] / family.derivatives(average, exposure[seen], family.link(average))[1]
+        constant[seen] = family.link(average) - gain[seen] * (total + covariates @ beta)[seen]
+    # An area without data takes its own covariates, or those of its unused rows, and otherwise the average.
+    covariates[~seen] = sensitivity @ rows.design / sensitivity.sum()
+    constant[~seen] = np.average(rows.offset, weights=sensitivity)
+    if len(spare):
+        listed = AreaPrecision.of(spare, np.ones(len(spare)), size)
+        described = ~seen & (listed.total > 0)
+        covariates[described] = listed.centre[described]
+        constant[described] = np.bincount(spare.node, spare.offset, size)[described] / listed.total[described]
+    if problem.area_design is not None:
+        nodes = problem.structure.node_of_area
+        known = ~np.isnan(problem.area_design) & ~seen[nodes, None]
+        covariates[nodes] = np.where(known, problem.area_design, covariates[nodes])
+    return Profile(covariates, gain, constant + problem.level)
+
+
+def summarise(propagator: Propagator, profile: Profile, state: State) -> NodeSummary:
+    problem, rows, conditional, mean = propagator.problem, propagator.rows, state.conditional, state.mean
+    variance = state.tilted.variance
+    skew = state.tilted.third / (variance * variance * variance)
+
+    def moments(centre: np.ndarray, combination: AreaCombination) -> np.ndarray:
+        third: np.ndarray = np.zeros(len(centre))
+        if problem.family.counts:
+            with_rows = conditional.row_covariance(combination)
+            third = np.bincount(rows.node, skew * with_rows * with_rows * with_rows, len(centre))
+        return np.array([centre, np.maximum(conditional.covariance(combination, combination), 0), third])
+
+    s, t, beta = conditional.structured, conditional.unstructured, mean.beta[:, 0]
+    total = conditional.combination(s, 1.0)
+    fitted = moments(mean.total[:, 0] + profile.covariates @ beta, conditional.combination(s, 1.0, profile.covariates))
+    fitted *= [profile.gain, profile.gain**2, profile.gain * profile.gain**2]
+    fitted[0] += profile.constant
+    to_user = problem.design.to_user
+    covariance = conditional.coefficient_covariance @ to_user.T
+    with_total = total.covariance_with_border[:, : len(beta)] @ to_user.T
+    third = weighted_cubes(rows, with_total, covariance, skew) if problem.family.counts else np.zeros(len(beta))
+    coefficients = np.array([to_user @ beta, row_dot(to_user, covariance.T), third])
+    coefficients[0, :1] += problem.level
+    found = {
+        "total": moments(mean.total[:, 0], total),
+        "u": moments(mean.u[:, 0], conditional.combination(1.0, 0.0)),
+        "unstructured": moments(t * mean.v[:, 0], conditional.combination(0.0, 1.0)),
+        "fitted": fitted,
+        "coefficients": coefficients,
+    }
+    return NodeSummary(state.theta, found, conditional.precision.total, conditional.precision.within)

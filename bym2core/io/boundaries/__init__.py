@@ -1,0 +1,1 @@
+"""Boundary files as areas: formats, repair, ids and coordinates."""

@@ -1,0 +1,178 @@
+"""Read boundary files into areas: `read_layer` finds and repairs the shapes, and `identify` gives them ids."""
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import shapely
+from geopandas import GeoDataFrame
+
+from bym2core.ids import as_text, distinct_ids
+from bym2core.io.boundaries.coordinates import resolve_crs
+from bym2core.io.boundaries.formats.catalogue import catalogue, choose
+from bym2core.io.boundaries.id_columns import distinct_shares, guess_id, nearly_unique_labels
+from bym2core.io.boundaries.merging import merge_rows
+from bym2core.io.boundaries.repair import flat_polygons, repaired
+from bym2core.io.source import Source
+from bym2core.messages import Caution, InputError, counted, listing, quoted, require_column, rows_named
+from bym2core.settings import BoundarySettings
+
+_CHOOSE_ID = "the id column (--id)"
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    frame: GeoDataFrame = field(repr=False)
+    """One row for each of the file's polygons or null shapes, indexed by its position in the file."""
+    notes: tuple[str, ...]
+    name: str
+    layers: tuple[str, ...]
+    encoding: str
+
+    @cached_property
+    def attributes(self) -> pd.DataFrame:
+        return pd.DataFrame(self.frame.drop(columns="geometry"))
+
+    @cached_property
+    def _distinct_shares(self) -> dict[str, float]:
+        return distinct_shares(self.attributes)
+
+
+@dataclass(frozen=True, eq=False)
+class Boundaries:
+    areas: GeoDataFrame = field(repr=False)
+    """One row for each id. An area with no shape has missing geometry."""
+    notes: tuple[str, ...]
+    id_column: str | None
+    """None where the ids are row numbers, from 1."""
+    id_candidates: tuple[str, ...]
+    """The likeliest first. Columns that differ on every row come before those that would merge rows."""
+    layer: str
+    layers: tuple[str, ...]
+    encoding: str
+    raw: pd.DataFrame = field(repr=False)
+    """The attributes before rows were merged."""
+    conflicts: dict[str, str]
+    """By column, how its values were merged where that was a guess."""
+
+
+def read_boundaries(sources: Sequence[Source], settings: BoundarySettings) -> Boundaries:
+    return identify(read_layer(sources, settings), settings.id)
+
+
+def read_layer(sources: Sequence[Source], settings: BoundarySettings) -> Layer:
+    """Everything that does not depend on the id column."""
+    entries = catalogue(sources, settings.encoding)
+    name = choose(list(entries), settings.layer)
+    features = entries[name].offer.read()
+    shapes, not_polygons = flat_polygons(features.shapes)
+    crs, crs_notes = resolve_crs(shapes, features.crs, settings.crs)
+    shapes, repair_notes = repaired(shapes, crs is not None and crs.is_geographic)
+    notes = [*features.notes, *crs_notes, *repair_notes]
+    if entries[name].file.zipped or len(sources) > 1:
+        notes.insert(0, f"The boundaries come from {quoted(entries[name].file.path.name)}.")
+    if not_polygons.any():
+        rows = np.flatnonzero(not_polygons) + 1
+        notes.append(Caution(f"Points and lines are not areas, and were left out ({rows_named(rows)})."))
+    frame = GeoDataFrame(_plain_table(features.table), geometry=shapes, crs=crs)[~not_polygons]
+    return Layer(frame, tuple(notes), name, tuple(entries), features.encoding)
+
+
+def identify(layer: Layer, id_column: str | None) -> Boundaries:
+    """One area for each value of `id_column`. None asks for a safe guess, and failing that row numbers."""
+    table, shapes, notes = layer.attributes, layer.frame.geometry.to_numpy(), list(layer.notes)
+    if id_column is None:
+        id_column = guess_id(table, layer._distinct_shares)
+        notes += _guess_notes(layer, id_column)
+    else:
+        require_column(id_column, table.columns, "the boundaries")
+    area_of, ids, id_notes = _row_ids(table, id_column)
+    notes += id_notes
+    conflicts: dict[str, str] = {}
+    if len(ids) < len(table):
+        shared = ids[np.bincount(area_of) > 1]
+        notes.append(
+            f"Merged {len(table):,} rows into {counted(len(ids), 'area')}; rows share the ids {listing(shared)}."
+        )
+        table, shapes, conflicts = merge_rows(table, shapes, area_of, ids)
+    table = table.set_axis(ids.rename("id"))
+    if id_column is not None:
+        table[id_column] = ids
+        conflicts.pop(id_column, None)
+    # pandas refuses to group or sort by a name that is both the index and a column.
+    if id_column == "id":
+        table = table.drop(columns="id")
+    elif "id" in table.columns:
+        new_name = _unused("id", table.columns)
+        table = table.rename(columns={"id": new_name})
+        conflicts = {new_name if name == "id" else name: doubt for name, doubt in conflicts.items()}
+        notes.append(f"The column 'id' is not the areas' id, and is now called {quoted(new_name)}.")
+    undrawn = ids[shapely.is_missing(shapes)]
+    if len(undrawn):
+        notes.append(
+            Caution(f"No shape, and so no neighbours, for {counted(len(undrawn), 'area')}: {listing(undrawn)}.")
+        )
+    return Boundaries(
+        areas=GeoDataFrame(table, geometry=shapes, crs=layer.frame.crs),
+        notes=tuple(notes),
+        id_column=id_column,
+        id_candidates=tuple(layer._distinct_shares),
+        layer=layer.name,
+        layers=layer.layers,
+        encoding=layer.encoding,
+        raw=layer.attributes,
+        conflicts=conflicts,
+    )
+
+
+def _guess_notes(layer: Layer, guess: str | None) -> list[str]:
+    if guess is None:
+        notes = [f"No column clearly identifies the areas, so their ids are row numbers from 1. Choose {_CHOOSE_ID}."]
+    else:
+        notes = [f"Areas are identified by {quoted(guess)}. To change that, choose {_CHOOSE_ID}."]
+    if labels := nearly_unique_labels(layer.attributes, layer._distinct_shares):
+        doubt = f"Each row is taken as an area, though some rows share a value of {listing(labels, 3)}."
+        notes.append(Caution(f"{doubt} If they are parts of one area, choose that as {_CHOOSE_ID}."))
+    return notes
+
+
+def _row_ids(table: pd.DataFrame, id_column: str | None) -> tuple[np.ndarray, pd.Index, list[str]]:
+    """Each row's position among the ids, the ids, and notes."""
+    if id_column is None:
+        return *distinct_ids(table.index + 1), []
+    area_of, ids = distinct_ids(table[id_column])
+    blank = np.asarray(ids == "")[area_of]
+    if blank.all():
+        raise InputError(f"The column {quoted(id_column)} is empty. Choose another as {_CHOOSE_ID}.")
+    if not blank.any():
+        return area_of, ids, []
+    names, rows = ids.to_numpy(dtype=object)[area_of], table.index[blank] + 1
+    names[blank] = [_unused(f"(row {row})", ids) for row in rows]
+    note = f"{quoted(id_column)} is empty in {rows_named(rows)}. Each is kept as an area: {listing(names[blank], 2)}."
+    return *distinct_ids(pd.Index(names)), [Caution(note)]
+
+
+def _plain_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Columns with names of their own, holding numbers, text, dates or truth values."""
+    columns: dict[str, pd.Series] = {}
+    taken = {"geometry"}
+    for name, column in table.items():
+        label = _unused(str(name).strip() or "unnamed", taken)
+        taken.add(label)
+        if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype == object:
+            column = column.astype(object).map(lambda value: float(value) if isinstance(value, Decimal) else value)
+        if column.dtype == object:
+            column = column.map(as_text, na_action="ignore").astype("str")
+        columns[label] = column
+    return pd.DataFrame(columns, index=table.index)
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    label, number = name, 0
+    while label in taken:
+        number += 1
+        label = f"{name}_{number}"
+    return label

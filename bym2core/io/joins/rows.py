@@ -1,0 +1,139 @@
+"""Join a table's rows to areas by id, and account for every row and area that is left over."""
+
+import unicodedata
+from bisect import bisect_left
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bym2core.ids import distinct_ids, match_ids
+from bym2core.io.joins.columns import suggest_column, suggest_pair
+from bym2core.messages import counted, listing, quoted
+
+__all__ = ["Join", "join_rows", "suggest_column", "suggest_pair"]
+
+_IDS_SEARCHED = 200
+_IDS_RECORDED = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Join:
+    area: np.ndarray
+    """Each row's position among the areas' ids, or -1."""
+    notes: tuple[str, ...]
+    unmatched: pd.DataFrame
+    """id, rows, events, exposure and near match of each id that matches no area, those with most rows first."""
+    areas_without_rows: list[str]
+    event_share: float | None
+    """The share of all events that is in unmatched rows, or None if no events were given."""
+    exposure_share: float | None
+
+    @property
+    def unmatched_rows(self) -> int:
+        return int(self.unmatched["rows"].sum())
+
+    @property
+    def summary(self) -> str:
+        if self.unmatched.empty:
+            return ""
+        first = self.unmatched.head(5)
+        shown = [
+            (quoted(name) if name else "an empty id") + (f" (perhaps {quoted(near)})" if near else "")
+            for name, near in zip(first["id"], first["near match"], strict=True)
+        ]
+        more = len(self.unmatched) - len(first)
+        one = self.unmatched_rows == 1
+        text = f"{self.unmatched_rows:,} of {counted(len(self.area), 'row')} {'matches' if one else 'match'} no area: "
+        text += ", ".join(shown) + (f" and {counted(more, 'more id')}." if more else ".")
+        shares = [
+            f"{'under 0.1%' if 0 < share < 0.001 else f'{share:.1%}'} of the {what}"
+            for what, share in (("events", self.event_share), ("exposure", self.exposure_share))
+            if share is not None
+        ]
+        return text + (f" {'It holds' if one else 'They hold'} {' and '.join(shares)}." if shares else "")
+
+    def as_dict(self) -> dict[str, Any]:
+        """The audit as JSON can hold it. The counts are complete, and the lists stop at 1,000 ids."""
+        first = self.unmatched.head(_IDS_RECORDED).rename(columns={"near match": "near_match"})
+        return {
+            "rows": len(self.area),
+            "unmatched_rows": self.unmatched_rows,
+            "unmatched_ids": len(self.unmatched),
+            "event_share": self.event_share,
+            "exposure_share": self.exposure_share,
+            "unmatched": first.astype(object).where(first.notna(), None).to_dict("records"),
+            "areas_without_rows": len(self.areas_without_rows),
+            "ids_without_rows": self.areas_without_rows[:_IDS_RECORDED],
+            "notes": [str(note) for note in self.notes],
+        }
+
+
+def _skeleton(name: str) -> str:
+    """An id without its case, accents, punctuation and leading zeros."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold()))).lstrip("0")
+
+
+def _near_matches(names: list[str], known: list[str], without_rows: list[str]) -> list[str]:
+    """The likeliest area for each name, or ''. These are hints for the user, and are never applied."""
+    if not names:
+        return []
+    by_skeleton = {_skeleton(name): name for name in (*known, *without_rows)}
+    by_skeleton.pop("", None)
+    vacant = {_skeleton(name) for name in without_rows}
+    # One slip leaves the start or the end intact, so the match sorts close by, forwards or backwards.
+    forwards, backwards = sorted(by_skeleton), sorted(key[::-1] for key in by_skeleton)
+
+    def around(keys: list[str], key: str) -> list[str]:
+        at = bisect_left(keys, key)
+        return keys[max(0, at - 20) : at + 20]
+
+    def closest(key: str) -> str:
+        nearby = {*around(forwards, key), *(other[::-1] for other in around(backwards, key[::-1]))}
+        # Any code is one digit from many others, so only an area that lacks rows is worth naming.
+        pools = [nearby & vacant] if any(map(str.isdigit, key)) else [nearby & vacant, nearby]
+        found = [match for pool in pools for match in get_close_matches(key[:100], sorted(pool), n=1, cutoff=0.75)]
+        return by_skeleton[found[0]] if found else ""
+
+    return [
+        by_skeleton.get(key) or (closest(key) if rank < _IDS_SEARCHED else "")
+        for rank, key in enumerate(map(_skeleton, names))
+    ]
+
+
+def _totals(amounts: np.ndarray | None, codes: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, float | None]:
+    """The sum for each unmatched id, and their share of the whole."""
+    if amounts is None:
+        return np.full(int(lost.sum()), np.nan), None
+    finite = np.nan_to_num(np.asarray(amounts, dtype=float), nan=0.0, posinf=0.0, neginf=0.0)
+    sums = np.bincount(codes, finite, len(lost))
+    whole = np.abs(sums).sum()
+    return sums[lost], float(np.abs(sums[lost]).sum() / whole) if whole else 0.0
+
+
+def join_rows(
+    values: pd.Series, ids: pd.Index, events: np.ndarray | None = None, exposure: np.ndarray | None = None
+) -> Join:
+    """Find each row's area. Rows that match none are reported, and the caller decides what becomes of them."""
+    codes, given = distinct_ids(values)
+    matching = match_ids(given, ids)
+    lost = matching.position < 0
+    notes = [
+        f"Matched {counted(len(pairs), 'id')} by ignoring {ignored}: "
+        f"{listing([f'{quoted(one)} to {quoted(other)}' for one, other in pairs], 3, quote=False)}."
+        for ignored, pairs in matching.repairs.items()
+    ]
+    without_rows = ids.delete(matching.position[~lost]).tolist()
+    if without_rows:
+        notes.append(f"The table has no rows for {counted(len(without_rows), 'area')}: {listing(without_rows)}.")
+
+    lost_events, event_share = _totals(events, codes, lost)
+    lost_exposure, exposure_share = _totals(exposure, codes, lost)
+    rows = np.bincount(codes, minlength=len(given))[lost]
+    unmatched = pd.DataFrame({"id": given[lost], "rows": rows, "events": lost_events, "exposure": lost_exposure})
+    unmatched = unmatched.sort_values(["rows", "events"], ascending=False, kind="stable", ignore_index=True)
+    near = _near_matches(unmatched["id"].tolist(), ids.tolist(), without_rows)
+    unmatched["near match"] = pd.Series(near, dtype="str")
+    return Join(matching.position[codes], tuple(notes), unmatched, without_rows, event_share, exposure_share)

@@ -1,0 +1,191 @@
+"""Delimited text as a frame of text cells. Rows are numbered as a spreadsheet would show them."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from bym2core import limits
+from bym2core.io.tables import layout
+from bym2core.messages import Caution, InputError, counted, quoted, rows_named
+
+_SEPARATORS = ("\t", ";", "|", ",")
+_SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
+_BATCH_ROWS = 50_000
+
+
+def _given_separator(separator: str) -> str:
+    character = _SEPARATOR_NAMES.get(separator.lower(), separator)
+    if len(character) != 1 or not character.isascii() or character in '"\r\n\0':
+        raise InputError(f"The separator must be one character, such as ; or the word tab, not {quoted(separator)}.")
+    return character
+
+
+def _records(content: bytes, separator: str, strict: bool = False) -> Iterator[list[str]]:
+    lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", newline="\n")
+    if separator == " ":
+        lines = (line.strip() + "\n" for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+
+
+def _head(content: bytes, separator: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    try:
+        for row in islice(_records(content, separator), layout.HEAD_ROWS):
+            rows.append(row)
+    except csv.Error:
+        pass  # Reading the body meets the same fault, and names its row.
+    return rows
+
+
+def _detect_separator(content: bytes) -> str:
+    """The separator that splits the most rows alike. A comma loses ties, since it also occurs in numbers."""
+
+    def agreement(separator: str) -> tuple[int, int]:
+        widths = Counter(len(row) for row in _head(content, separator) if len(row) > 1)
+        return max(((rows, width) for width, rows in widths.items()), default=(0, 0))
+
+    scores = {separator: agreement(separator)[0] for separator in _SEPARATORS}
+    best = max(scores.values())
+    lines = sum(bool(row) for row in _head(content, ","))
+    spaced, width = agreement(" ")
+    # R's write.table leaves the header one name short.
+    row_names = content.startswith(b'"') and width > 2
+    if best <= 1 and lines > 1 and spaced >= lines - row_names:
+        return " "
+    if best == 0:
+        return ","
+    # Commas in titles and footnotes must not outvote the table's own separator.
+    return next(separator for separator, rows in scores.items() if rows == best or rows > max(0.8 * best, 1))
+
+
+def _read_regular(content: bytes, separator: str, skip: int, width: int) -> pd.DataFrame | None:
+    """The quick way, for files in which every line is one row of the full width."""
+    if separator == " " or b' "' in content:
+        return None
+    names = [str(position) for position in range(width)]
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(content),
+            arrow_csv.ReadOptions(column_names=names, skip_rows=skip),
+            arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != content.count(b"\n") - skip:
+        return None
+    return table.to_pandas().set_axis(range(width), axis=1)
+
+
+def _checked_records(content: bytes, separator: str) -> Iterator[list[str]]:
+    """Every record. Loose quoting is forgiven only where it cannot have swallowed rows."""
+    done = 0
+    try:
+        for row in _records(content, separator, strict=True):
+            yield row
+            done += 1
+        return
+    except csv.Error:
+        pass
+    try:
+        for row in islice(_records(content, separator), done, None):
+            if any("\n" in cell for cell in row):
+                raise csv.Error
+            yield row
+            done += 1
+    except csv.Error:
+        raise InputError(
+            f'Row {done + 1} has a quotation mark (") that is not closed, or a cell too long to be data. '
+            "Correct that row."
+        ) from None
+
+
+def _read_irregular(content: bytes, separator: str, skip: int, width: int) -> tuple[pd.DataFrame, list[int]]:
+    """The cells of any file, and the numbers of the rows that had too few."""
+    records = enumerate(islice(_checked_records(content, separator), skip, None), skip + 1)
+    batches, short = [pd.DataFrame(columns=range(width), dtype="str")], []
+    padding = 0
+    while batch := list(islice(records, _BATCH_ROWS)):
+        for number, row in batch:
+            if len(row) > width:
+                if any(cell.strip() for cell in row[width:]):
+                    raise InputError(
+                        f"Row {number} has {len(row)} fields, but the header has {counted(width, 'name')}. Put "
+                        f"quotation marks around values that contain {separator!r}, or set another --separator."
+                    )
+                del row[width:]
+            elif len(row) < width:
+                padding += width - len(row)
+                limits.require_within(padding, limits.SHEET_CELLS, "absent cells", "Remove the empty rows.")
+                short.append(number)
+                row.extend([""] * (width - len(row)))
+        batches.append(pd.DataFrame([row for _, row in batch], columns=range(width), dtype="str"))
+    return pd.concat(batches, ignore_index=True), short
+
+
+def _has_row_names(header: list[str], body: list[list[str]], separator: str) -> bool:
+    """R's write.table gives its row names no heading. With commas, the extra field may be half a number."""
+    rows = [row for row in body if row]
+    one_longer = all(len(row) == len(header) + 1 for row in rows) and any(row[-1].strip() for row in rows)
+    return separator != "," and one_longer and len({row[0] for row in rows}) == len(rows)
+
+
+def _swallowed_rows(frame: pd.DataFrame, separator: str, width: int) -> list[str]:
+    """Two stray quotation marks make one valid cell of all that lies between them."""
+    notes: list[str] = []
+    for name, column in frame.items():
+        broken = column[column.str.contains("\n", regex=False)]
+        rows = broken.index[broken.str.count(re.escape(separator)) >= width - 1]
+        if len(rows):
+            notes.append(
+                Caution(
+                    f"In {rows_named(rows)}, column {quoted(name)} has a quoted cell that runs over several lines. "
+                    'If those lines are rows of their own, remove the stray quotation marks (").'
+                )
+            )
+    return notes
+
+
+def read_delimited(content: bytes, separator: str | None) -> tuple[pd.DataFrame, str, list[str]]:
+    """The table in UTF-8 text, its separator, and notes."""
+    if b"\r" in content:
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    content = content.replace(b"\0", b"").rstrip(b"\x1a\n") + b"\n"
+    if declared := re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', content, re.IGNORECASE):
+        separator = separator or declared[1].decode()
+        content = content[declared.end() - 1 :]
+    separator = _given_separator(separator) if separator else _detect_separator(content)
+
+    head = _head(content, separator)
+    limits.require_within(max(map(len, head), default=0), layout.COLUMNS, "columns", "Check the separator.")
+    position = layout.find_header(head)
+    header, skip = head[position], position + 1
+    if _has_row_names(header, head[skip:], separator):
+        header = ["", *header]
+
+    short: list[int] = []
+    grid = _read_regular(content, separator, skip, len(header))
+    regular = grid is not None
+    if grid is None:
+        grid, short = _read_irregular(content, separator, skip, len(header))
+    grid.index = pd.RangeIndex(skip + 1, skip + 1 + len(grid))
+    frame, kept, notes = layout.tidy(grid, header, skip)
+    if not regular:
+        notes += _swallowed_rows(frame, separator, len(header))
+    incomplete = frame.index[np.isin(frame.index, short)]
+    if len(incomplete) and kept[-1] == len(header) - 1:
+        notes.append(
+            Caution(
+                f"There are fewer fields than column names in {rows_named(incomplete)}. The last columns count as "
+                "missing there. Check that the file is complete and that no values have shifted."
+            )
+        )
+    return frame, separator, notes

@@ -1,0 +1,1 @@
+"""Exports as bytes, and the one function that puts files on disk."""

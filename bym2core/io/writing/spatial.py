@@ -1,0 +1,107 @@
+"""Results joined to their boundaries, as a GeoPackage, GeoJSON or zipped shapefile."""
+
+import io
+import re
+import tempfile
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Iterable
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+
+from bym2core.io.writing.tables import csv_bytes
+from bym2core.messages import require_choice
+
+SPATIAL_FORMATS = ("gpkg", "geojson", "shp")
+_LAYER = "areas"
+_SHORT_WORDS = {
+    "structured": "str", "unstructured": "unstr", "total": "tot", "fitted": "fit", "factor": "fac",
+    "exposure": "expo", "expected": "exp", "observed": "obs", "frequency": "freq", "severity": "sev",
+    "premium": "prem", "current": "cur", "relative": "rel", "territory": "terr", "lower": "lo", "upper": "hi",
+}  # fmt: skip
+
+
+def _distinct(names: Iterable[str], width: int, reserved: Iterable[str] = ()) -> list[str]:
+    """Names that differ even where case is ignored, as it is in both formats."""
+    taken, result = set(reserved), []
+    for stem in names:
+        name, copy = stem[:width], 1
+        while name.lower() in taken:
+            copy += 1
+            name = f"{stem[: width - len(str(copy)) - 1]}_{copy}"
+        taken.add(name.lower())
+        result.append(name)
+    return result
+
+
+def _abbreviated(name: str) -> str:
+    words = re.findall("[A-Za-z0-9]+", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())
+    if not words or words[0][0].isdigit():
+        words.insert(0, "field")
+    # These four are always shortened, so that each one's five summaries share a prefix.
+    if len(words) > 1 and words[0] in ("total", "structured", "unstructured", "fitted"):
+        words[0] = _SHORT_WORDS[words[0]]
+    if len("_".join(words)) > 10:
+        words = [_SHORT_WORDS.get(word.lower(), word) for word in words]
+    while len("_".join(words)) > 10 and len(longest := max(words, key=len)) > 2:
+        words[words.index(longest)] = longest[:-1]
+    return "_".join(words)
+
+
+def shapefile_names(names: Iterable[str]) -> list[str]:
+    """Distinct ASCII names of at most ten characters."""
+    return _distinct(map(_abbreviated, names), 10)
+
+
+def _attribute(column: pd.Series) -> pd.Series:
+    if column.dtype.kind == "f":
+        return column.astype("float64").replace([np.inf, -np.inf], np.nan)
+    column = column.infer_objects()
+    return column if column.dtype.kind in "iubf" else column.astype("str")
+
+
+def _attributes(ids: pd.Index, table: pd.DataFrame) -> pd.DataFrame:
+    table = table.drop(columns=[name for name, column in table.items() if column.dtype.name == "geometry"])
+    if not ids.isin(table.index).all():
+        # Nullable types, so that the gaps do not turn bands into floats and flags into text.
+        nullable = {"i": "Int64", "u": "Int64", "b": "boolean"}
+        table = table.astype({name: nullable.get(dtype.kind, dtype) for name, dtype in table.dtypes.items()})
+    table = table.reindex(ids)
+    columns = [pd.Series(ids, index=ids, name="id", dtype="str")]
+    columns += [_attribute(column) for name, column in table.items() if name != "id" or (column != ids).any()]
+    return pd.concat(columns, axis=1).reset_index(drop=True).rename(columns=str)
+
+
+def _zipped(folder: Path) -> bytes:
+    output = io.BytesIO()
+    with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
+        for path in sorted(folder.iterdir()):
+            archive.write(path, path.name)
+    return output.getvalue()
+
+
+def spatial_bytes(areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str) -> bytes:
+    """Every area's shape with its id and its row of `table`, which is indexed by id as `areas` is."""
+    require_choice("map format", format, SPATIAL_FORMATS)
+    attributes = _attributes(areas.index, table)
+    full_names = attributes.columns.tolist()
+    names = shapefile_names(full_names) if format == "shp" else _distinct(full_names, 250, ("fid", "geom", "geometry"))
+    shapes = areas.geometry.reset_index(drop=True)
+    if format == "geojson" and shapes.crs is not None and shapes.crs.geodetic_crs is not None:
+        shapes = shapes.to_crs(4326)
+    layer = gpd.GeoDataFrame(attributes.set_axis(names, axis=1), geometry=shapes.array)
+
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "'crs' was not provided")
+        path = Path(folder) / f"{_LAYER}.{format}"
+        pyogrio.write_dataframe(layer, path, layer=_LAYER, encoding="UTF-8")
+        if format != "shp":
+            return path.read_bytes()
+        glossary = pd.DataFrame({"field": names, "full_name": full_names})
+        (path.parent / "field_names.csv").write_bytes(csv_bytes(glossary, for_spreadsheet=True))
+        return _zipped(path.parent)
