@@ -5,7 +5,7 @@
 
 BIN := .venv/bin
 
-.PHONY: run test lint bench app-environment dev-environment
+.PHONY: run test lint bench wheels app-environment dev-environment
 .NOTPARALLEL:
 
 run: app-environment
@@ -19,10 +19,13 @@ lint: dev-environment
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/python -m pytest -q tests/test_architecture.py
+	$(BIN)/lint-imports --no-cache
 
 bench: dev-environment
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+wheels: dev-environment
+	$(BIN)/python tools/check_wheels.py
 
 app-environment: .venv/app.stamp
 	@sh tools/install_cholmod.sh
@@ -32,12 +35,12 @@ dev-environment: .venv/dev.stamp
 
 .venv/app.stamp: pyproject.toml | $(BIN)/pip
 	@echo "Installing bym2 and its dependencies in .venv. The first time takes a few minutes."
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable .
 	@touch $@
 
 .venv/dev.stamp: pyproject.toml | $(BIN)/pip
 	@echo "Installing bym2 and the development tools in .venv. The first time takes a few minutes."
-	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@$(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary --editable ".[dev]"
 	@touch $@ .venv/app.stamp
 
 $(BIN)/pip:

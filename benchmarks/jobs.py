@@ -76,10 +76,9 @@ def boundaries(folder: Path, areas: int) -> dict[str, float]:
     from playwright.sync_api import sync_playwright
 
     from bym2core.viz.maps.classifiers import load_mapclassify
-    from bym2core.viz.maps.interactive import page
+    from bym2core.workflow.inputs import Inputs
     from bym2core.workflow.pipeline import Pipeline
-    from bym2core.workflow.preparation import Inputs
-    from bym2core.workflow.views import results_map
+    from bym2core.workflow.views import results_page
 
     pipeline = Pipeline(Inputs.from_paths(folder / f"polygons_{areas}.shp")).updated(
         id="area", response="events", exposure="exposure"
@@ -90,7 +89,9 @@ def boundaries(folder: Path, areas: int) -> dict[str, float]:
     }
     load_mapclassify()
     pipeline.fit()
-    found["build the page"] = seconds_of(lambda: (folder / "map.html").write_text(page(results_map(pipeline)), "utf-8"))
+    found["build the page"] = seconds_of(
+        lambda: (folder / "map.html").write_text(results_page(pipeline, False)(), "utf-8")
+    )
     if chromium := shutil.which("chromium"):
         with sync_playwright() as playwright:
             tab = playwright.chromium.launch(executable_path=chromium).new_page()

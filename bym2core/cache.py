@@ -1,11 +1,11 @@
-"""A small cache that threads can share."""
+"""Caches that threads can share."""
 
 from __future__ import annotations
 
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
@@ -58,3 +58,19 @@ class BoundedCache(Generic[Value]):
         with self._lock:
             self._slots.pop(key, None)
         self.get(key, lambda: value)
+
+
+class cached(Generic[Value]):
+    """`functools.cached_property` without the lock that, on Python 3.11, all instances of a class share.
+
+    That lock would make one visitor wait for another's fit. Threads that ask at once each do the work, and get the
+    value of the first to finish.
+    """
+
+    def __init__(self, compute: Callable[[Any], Value]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: object, owner: type | None = None) -> Value:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        return vars(instance).setdefault(self._compute.__name__, self._compute(instance))

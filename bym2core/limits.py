@@ -12,6 +12,8 @@ CATEGORY_LEVELS = 200
 COEFFICIENTS = 500
 SHEET_CELLS = 100_000_000
 
+SMALLER_TABLE = "Keep only the columns that the model needs, or sum the rows by area."
+
 
 def require_within(count: int, limit: int, what: str, fix: str) -> None:
     if count > limit:

@@ -6,7 +6,7 @@ This module imports nothing heavy, so that `bym2 --help` is quick.
 
 import math
 from collections.abc import Mapping
-from dataclasses import Field, dataclass, field, fields
+from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -147,6 +147,15 @@ class ModelSettings(Group):
     diagonal: float = option("number", "added to the diagonal of the structure matrix", 0.0)
     rankdef: int | None = option("integer", "override the structure's rank deficiency")
 
+    def for_rows(self) -> Self:
+        """Only what decides how the rows are read: the columns, the family and the latent model."""
+        columns = (setting.name for setting in fields(self) if setting.metadata["kind"] in ("column", "columns"))
+        return type(self)(**{name: getattr(self, name) for name in (*columns, "family", "model")})
+
+    def for_fit(self) -> Self:
+        """Without the threshold, which changes only how a fit is summarised."""
+        return replace(self, threshold=0.0)
+
 
 @dataclass(frozen=True)
 class FactorSettings(Group):
@@ -207,5 +216,6 @@ class Settings:
         return Settings(**groups)
 
 
-def flag_of(setting: Field[Any]) -> str:
-    return "--" + (setting.metadata["flag"] or setting.name.replace("_", "-"))
+SETTINGS: dict[str, Field[Any]] = {
+    setting.name: setting for group in Settings().groups().values() for setting in fields(group)
+}

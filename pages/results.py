@@ -6,9 +6,8 @@ from bym2core.ui.sections import results
 with frame.page("results") as pipeline:
     frame.title("results", "Results", "The raw map beside the smoothed one. Each map's menu shows other quantities.")
     frame.require_fit(pipeline)
-    estimate = pipeline.fit().estimate
     results.main_map(pipeline)
-    results.parameters(pipeline, estimate)
-    results.charts(pipeline, estimate)
-    results.tables(estimate)
+    results.parameters(pipeline.estimate)
+    results.charts(pipeline.estimate)
+    results.tables(pipeline.estimate())
     results.severity(pipeline)

@@ -6,6 +6,7 @@ installed=.venv/cholmod.stamp
 apt_tried=.venv/cholmod-apt.stamp
 log=.venv/cholmod.log
 failed=.venv/cholmod-failed.log
+probe='from bym2core.inference.linear.solvers import cholmod_fault; raise SystemExit(cholmod_fault())'
 
 without() {
     echo "Using the qdldl solver. $1"
@@ -25,6 +26,14 @@ find_headers() {
         done
     done
     return 1
+}
+
+suitable_versions() {
+    if grep -Eqs 'define +SUITESPARSE_MAIN_VERSION +[0-6]( |$)' "$SUITESPARSE_INCLUDE_DIR/SuiteSparse_config.h"; then
+        echo "<0.5"
+    else
+        echo ">=0.5 <0.5"
+    fi
 }
 
 if [ -f "$installed" ] && [ -z "$(find pyproject.toml -newer "$installed")" ]; then
@@ -51,11 +60,15 @@ fi
 
 if [ ! -f "$failed" ]; then
     echo "Building scikit-sparse, for the CHOLMOD solver."
-    if .venv/bin/python -m pip install --editable ".[cholmod]" >"$log" 2>&1 &&
-        .venv/bin/python -c 'import sksparse.cholmod' >>"$log" 2>&1; then
-        touch "$installed"
-        exit 0
-    fi
+    : >"$log"
+    # The newest that works: 0.5 needs SuiteSparse 7.
+    for versions in $(suitable_versions); do
+        if .venv/bin/python -m pip install --editable ".[cholmod]" "scikit-sparse$versions" >>"$log" 2>&1 &&
+            .venv/bin/python -c "$probe" >>"$log" 2>&1; then
+            touch "$installed"
+            exit 0
+        fi
+    done
     mv "$log" "$failed"
 fi
 without "scikit-sparse did not build; it needs a C compiler and Python's headers. Read $failed, and delete it to try again."

@@ -11,8 +11,9 @@ from bym2core.analysis.hyperparameters import PROBABILITIES, SUMMARY_COLUMNS
 from bym2core.analysis.readings import phi_reading
 from bym2core.inference.linear.solvers import solver_name
 from bym2core.inference.posterior import Posterior
-from bym2core.messages import Caution
 from bym2core.model.problem import Problem
+from bym2core.model.scale import Scale
+from bym2core.notes import Caution
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,9 @@ class Estimate:
 
     parameters: pd.DataFrame
     areas: pd.DataFrame
+    has_data: np.ndarray
+    """For each area, whether any of its rows was fitted."""
+    scale: Scale
     curves: dict[str, pd.DataFrame]
     joint: pd.DataFrame | None
     relativities: pd.DataFrame | None
@@ -28,6 +32,11 @@ class Estimate:
     facts: dict[str, Any]
     """converged, log_marginal_likelihood, priors, phi_reading, solver, grid_points, rows, seconds."""
     notes: tuple[str, ...]
+
+    @property
+    def raw(self) -> pd.Series:
+        """Each area's value before smoothing: a ratio or a difference, as the scale has it."""
+        return self.areas["raw_ratio" if self.scale.multiplicative else "raw_difference"]
 
 
 def coefficient_table(posterior: Posterior) -> pd.DataFrame:
@@ -51,13 +60,13 @@ def area_table(posterior: Posterior, threshold: float) -> pd.DataFrame:
     for name in ("total", "structured", "unstructured", "fitted"):
         mixture = posterior.mixture(name)
         summary = mixture.summary(PROBABILITIES)
-        if name == "fitted" and problem.family.counts:
+        if name == "fitted" and not problem.family.measured:
             summary = np.vstack([mixture.mean_and_sd(problem.family.mean), problem.family.mean(summary[2:])])
         summary[np.abs(summary) < 1e-90] = 0.0
         columns |= {f"{name}_{key}": values for key, values in zip(SUMMARY_COLUMNS, summary, strict=True)}
     total = posterior.mixture("total")
     columns["p_exceed"] = total.exceedance(threshold)
-    if problem.family.counts:
+    if problem.family.scale.multiplicative:
         columns["multiplier"] = total.mean_and_sd(np.exp)[0]
     return pd.DataFrame(columns | _raw_columns(posterior), index=problem.ids)
 
@@ -73,14 +82,14 @@ def _raw_columns(posterior: Posterior) -> dict[str, np.ndarray]:
     """The raw ratio is observed over what the model expects without any area effect; for Gaussian data, less it."""
     problem, rows = posterior.problem, posterior.problem.rows
     fixed = rows.design @ coefficient_means(posterior)
-    size = np.ones(len(rows)) if problem.noiseless else rows.size
+    y, size = rows.likelihood.y, np.ones(len(rows)) if problem.noiseless else rows.likelihood.size
     exposure = problem.area_sums(size)
     held = np.where(exposure > 0, exposure, np.nan)
-    if not problem.family.counts:
-        observed = problem.area_sums(size * (rows.y + rows.offset)) / held + problem.level
-        raw = problem.area_sums(size * (rows.y - fixed)) / held
+    if problem.family.measured:
+        observed = problem.area_sums(size * (y + rows.offset)) / held + problem.level
+        raw = problem.area_sums(size * (y - fixed)) / held
         return {"observed": observed, "exposure": exposure, "raw_difference": raw}
-    observed = np.where(exposure > 0, problem.area_sums(rows.y), np.nan)
+    observed = np.where(exposure > 0, problem.area_sums(y), np.nan)
     expected = problem.area_sums(size * problem.family.mean(fixed + rows.offset))
     expected *= np.nansum(observed) / expected.sum()
     with np.errstate(all="ignore"):
@@ -95,10 +104,10 @@ def summarise(posterior: Posterior, threshold: float) -> Estimate:
         del priors["slopes"]
     priors |= {h.name: f"fixed at {h.natural(h.initial):.6g}" for h in problem.hyperparameters if h.fixed}
     priors |= {p.hyperparameter.name: f"{p.hyperparameter.prior.text}: {p.statement()}" for p in posterior.space.priors}
-    on_phi = [prior.interval() for prior in posterior.space.priors if prior.hyperparameter.is_share]
+    on_phi = [prior.interval() for prior in posterior.space.priors if prior.hyperparameter.name == "phi"]
     facts = {
         "converged": not integration.doubts,
-        "log_marginal_likelihood": integration.surface.log_evidence,
+        "log_marginal_likelihood": posterior.hyperparameters.log_evidence,
         "priors": priors,
         "phi_reading": phi_reading(parameters.loc["phi"], next(iter(on_phi), None))
         if "phi" in parameters.index
@@ -110,6 +119,8 @@ def summarise(posterior: Posterior, threshold: float) -> Estimate:
     return Estimate(
         parameters=parameters,
         areas=area_table(posterior, threshold),
+        has_data=problem.area_sums(np.ones(len(problem.rows))) > 0,
+        scale=problem.family.scale,
         curves=hyperparameters.marginal_curves(posterior),
         joint=hyperparameters.joint_masses(posterior),
         relativities=None,
@@ -133,7 +144,7 @@ def fit_notes(posterior: Posterior) -> list[str]:
 
 
 def _intercept_cautions(problem: Problem, parameters: pd.DataFrame) -> list[str]:
-    if not problem.family.counts or problem.coefficient_prior.flat_intercept or not problem.design.has_intercept:
+    if problem.family.measured or problem.coefficient_prior.flat_intercept or not problem.design.has_intercept:
         return []
     mean, sd = parameters.iloc[0][["mean", "sd"]]
     # A unit normal prior moves the posterior by about mean * sd of its own standard deviations.

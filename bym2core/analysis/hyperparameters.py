@@ -5,26 +5,15 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 from scipy import special
-from scipy.interpolate import PchipInterpolator, RegularGridInterpolator
+from scipy.interpolate import RegularGridInterpolator
 
 from bym2core.inference.hyper.priors import ResolvedPrior
 from bym2core.inference.posterior import Posterior
-from bym2core.model.hyperparameters import Hyperparameter, precision_name
+from bym2core.model.hyperparameters import Hyperparameter
+from bym2core.model.kinds import Kind, precision_name
 
 PROBABILITIES = (0.025, 0.5, 0.975)
 SUMMARY_COLUMNS = ["mean", "sd", "q025", "q500", "q975"]
-
-
-def internal_marginal(posterior: Posterior, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """theta and its density, for the free hyperparameter at this axis."""
-    surface = posterior.integration.surface
-    mass = surface.mass.sum(axis=tuple(k for k in range(surface.mass.ndim) if k != axis))
-    held = np.flatnonzero(mass > 1e-12)
-    span = slice(max(held[0] - 1, 0), held[-1] + 2)
-    knots, log_density = surface.axes[axis][span], np.log(np.maximum(mass, 1e-14) / surface.widths[axis])[span]
-    theta = np.interp(np.linspace(0, len(knots) - 1, 1201), np.arange(len(knots)), knots)
-    density = np.exp(PchipInterpolator(knots, log_density)(theta))
-    return theta, density / np.trapezoid(density, theta)
 
 
 def describe(values: np.ndarray, mass: np.ndarray) -> list[float]:
@@ -39,31 +28,27 @@ def point_masses(theta: np.ndarray, density: np.ndarray) -> np.ndarray:
 
 
 def _reported(hyper: Hyperparameter) -> dict[str, Callable[[np.ndarray], np.ndarray]]:
-    if hyper.is_share or hyper.name == "noise_sd":
+    if hyper.kind is not Kind.SD:
         return {hyper.name: hyper.natural}
     return {hyper.name: hyper.natural, precision_name(hyper.name): np.exp}
 
 
 def hyperparameter_table(posterior: Posterior) -> pd.DataFrame:
-    space, problem = posterior.space, posterior.problem
+    problem = posterior.problem
     rows: dict[str, list[float]] = {}
-    for index, hyper in enumerate(problem.hyperparameters):
-        theta, mass = space.held[index : index + 1], np.ones(1)
+    for hyper in problem.hyperparameters:
+        theta, mass = np.array([hyper.initial]), np.ones(1)
         if not hyper.fixed:
-            theta, density = internal_marginal(posterior, int(space.free[:index].sum()))
+            theta, density = posterior.hyperparameters.marginal(hyper.name)
             mass = point_masses(theta, density)
         rows |= {name: describe(to_user(theta), mass) for name, to_user in _reported(hyper).items()}
-    if "sigma" not in rows:
+    if "sigma" not in rows and problem.options.scaled:
         # A model with two separate variances also gets BYM2's reading of them.
-        surface = posterior.integration.surface
-        every = np.tile(space.held, (surface.mass.size, 1))
-        for column, grid in zip(np.flatnonzero(space.free), surface.mesh(), strict=True):
-            every[:, column] = grid.ravel()
-        structured, unstructured = problem.latent.loadings(*every.T[: len(problem.latent.hyperparameters)])
+        points, mass = posterior.hyperparameters.points()
+        structured, unstructured = problem.loadings(posterior.space.full(points))
         variance = np.square(structured) + np.square(unstructured)
         derived = {"sigma": np.sqrt(variance), "precision": 1 / variance, "phi": np.square(structured) / variance}
-        if problem.options.scaled:
-            rows |= {name: describe(values, surface.mass.ravel()) for name, values in derived.items()}
+        rows |= {name: describe(values, mass) for name, values in derived.items()}
     return pd.DataFrame.from_dict(rows, orient="index", columns=SUMMARY_COLUMNS)
 
 
@@ -86,8 +71,8 @@ _TAILED = special.expit(np.linspace(-5.5, 7, 301))
 def marginal_curves(posterior: Posterior) -> dict[str, pd.DataFrame]:
     """Each free hyperparameter's posterior and prior density."""
     curves = {}
-    for axis, prior in enumerate(posterior.space.priors):
-        theta, density = (values[::3] for values in internal_marginal(posterior, axis))
+    for prior in posterior.space.priors:
+        theta, density = (values[::3] for values in posterior.hyperparameters.marginal(prior.hyperparameter.name))
         if prior.hyperparameter.is_share:
             whole = np.linspace(*prior.bounds, 241)
             outside = whole[(whole < theta[0]) | (whole > theta[-1])]
@@ -102,21 +87,20 @@ def marginal_curves(posterior: Posterior) -> dict[str, pd.DataFrame]:
 
 def joint_masses(posterior: Posterior, cells: int = 60) -> pd.DataFrame | None:
     """The latent model's two hyperparameters on an even grid: phi across and sigma up."""
-    surface, priors = posterior.integration.surface, posterior.space.priors
-    if len(posterior.problem.latent.hyperparameters) < 2 or not posterior.space.free[:2].all():
+    names, free = posterior.problem.latent.hyperparameters, posterior.space.names
+    if len(names) != 2 or not set(names) <= set(free):
         return None
-    mass = surface.mass.reshape(*surface.mass.shape[:2], -1).sum(axis=2)
-    cumulative = np.pad(mass.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
-    knots, edges, centres = [], [], []
-    for axis in (0, 1):
-        hyper = priors[axis].hyperparameter
-        knots.append(surface.axes[axis][0] + np.r_[0, np.cumsum(surface.widths[axis])])
-        ends = np.interp([5e-4, 1 - 5e-4], cumulative[:, -1] if axis == 0 else cumulative[-1], knots[-1])
+    histogram = posterior.hyperparameters.pair(*names)
+    cumulative = np.pad(histogram.mass.cumsum(axis=0).cumsum(axis=1), ((1, 0), (1, 0)))
+    edges, centres = [], []
+    for name, knots, cdf in zip(names, histogram.edges, (cumulative[:, -1], cumulative[-1]), strict=True):
+        hyper = posterior.space.priors[free.index(name)].hyperparameter
+        ends = np.interp([5e-4, 1 - 5e-4], cdf, knots)
         first, last = hyper.natural(ends)
         values = np.linspace(first, last, cells + 1)
         edges.append(special.logit(values) if hyper.is_share else -2 * np.log(values))
         centres.append((values[1:] + values[:-1]) / 2)
-    corners = RegularGridInterpolator(knots, cumulative, bounds_error=False, fill_value=None)
+    corners = RegularGridInterpolator(histogram.edges, cumulative, bounds_error=False, fill_value=None)
     inside = np.diff(np.diff(corners(tuple(np.meshgrid(*edges, indexing="ij"))), axis=0), axis=1)
     y, x = np.meshgrid(*centres, indexing="ij")
     table = pd.DataFrame({"x": x.ravel(), "y": y.ravel(), "mass": np.maximum(inside, 0).ravel()})

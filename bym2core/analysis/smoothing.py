@@ -1,8 +1,7 @@
-"""One analysis of one table: an optional first stage, the spatial fit, and an optional severity fit."""
+"""One spatial fit of one table, after a first stage if it has one."""
 
 import time
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,104 +9,74 @@ import pandas as pd
 
 from bym2core.analysis.baseline.expected import FirstStage, first_stage, has_two_stages, second_stage
 from bym2core.analysis.estimate import Estimate, summarise
-from bym2core.analysis.rating.severity import severity_model
 from bym2core.inference.posterior import Posterior, infer
 from bym2core.messages import InputError, Progress, listing, no_progress, part_of
 from bym2core.model.assembly import Dataset, assemble
 from bym2core.model.problem import Problem
 from bym2core.model.responses import read_responses
+from bym2core.notes import as_note
 from bym2core.settings import ModelSettings
 
 PER = 100_000
 
 
+@dataclass(frozen=True)
+class Model:
+    """What is to be fitted."""
+
+    data: Dataset
+    settings: ModelSettings
+    extraconstr: Any = None
+    source_notes: tuple[str, ...] | None = None
+    """Set where the rows were made from another table: what there is to say of that table's rows."""
+
+
+@dataclass(frozen=True)
+class Staged:
+    """A model that has been checked, and taken through its first stage."""
+
+    model: Model
+    first: FirstStage | None
+    problem: Problem
+    row_notes: tuple[str, ...]
+    """What there is to say of the user's rows, where the fit sees rows that we made."""
+    silenced: tuple[str, ...]
+    """What the fit will say of our rows, which would mean nothing to the user."""
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
 class Smoothing:
-    """Stored estimates stand in for fitting. The posterior is then computed only if something needs it."""
+    """A fitted model. One from a saved study has only its estimate, and computes the rest if something needs it."""
 
-    def __init__(
-        self, data: Dataset, settings: ModelSettings, extraconstr: Any = None, stored: tuple[Estimate, ...] = ()
-    ) -> None:
-        self.data, self.settings, self.extraconstr = data, settings, extraconstr
-        self._stored = stored
-        self._estimate = stored[0] if stored else None
-        self._posterior: Posterior | None = None
-        self._source_notes: list[str] | None = None
-        """Set where the rows were made from another table: what there is to say of that table's rows."""
-
-    def run(self, progress: Progress = no_progress) -> "Smoothing":
-        if self._estimate is not None:
-            return self
-        start, share = time.perf_counter(), 0.5 if self.settings.cost else 1.0
-        progress(0.0, "Checking the data")
-        problem, severity = self.problem, self.severity
-        try:
-            _ = severity and severity.problem
-        except InputError as error:
-            raise InputError(f"In the severity fit, which has only the rows with claims: {error}") from None
-        prepared = time.perf_counter()
-        self._posterior = infer(problem, part_of(progress, 0.02, 0.9 * share))
-        progress(0.9 * share, "Summarising each area")
-        estimate = summarise(self._posterior, self.settings.threshold)
-        first, notes = self.first_stage, estimate.notes
-        source_notes = first.notes if first else self._source_notes
-        if source_notes is not None:
-            # The fit sees rows that we made, so what it says of them would mean nothing to the user.
-            data, settings = self._fitted_rows
-            of_our_rows = read_responses(data.frame, data.area, data.graph.ids, settings).notes
-            notes = (*source_notes, *(note for note in notes if note not in of_our_rows))
-        if first:
-            estimate = replace(
-                estimate, areas=self._with_exposure(estimate.areas, first), relativities=first.relativities
-            )
-        seconds = {"prepare": prepared - start, "fit": time.perf_counter() - prepared}
-        if severity:
-            severity.run(part_of(progress, share, 1.0))
-        self._estimate = replace(estimate, facts=estimate.facts | {"seconds": seconds}, notes=notes)
-        return self
+    model: Model
+    estimate: Estimate
+    severity: "Smoothing | None" = None
+    _computed: dict[str, Posterior] = field(default_factory=dict, repr=False)
+    """Shared with the copies that differ only in how they are summarised."""
 
     @property
-    def estimate(self) -> Estimate:
-        estimate = self.run()._estimate
-        assert estimate is not None
-        return estimate
+    def data(self) -> Dataset:
+        return self.model.data
+
+    @property
+    def settings(self) -> ModelSettings:
+        return self.model.settings
 
     @property
     def posterior(self) -> Posterior:
-        if self.run()._posterior is None:
-            self._posterior = infer(self.problem)
-        assert self._posterior is not None
-        return self._posterior
+        if not self._computed:
+            self._computed["posterior"] = infer(self.problem)
+        return self._computed["posterior"]
 
-    @cached_property
-    def first_stage(self) -> FirstStage | None:
-        return first_stage(self.data, self.settings) if has_two_stages(self.settings) else None
-
-    @cached_property
+    @property
     def problem(self) -> Problem:
-        return assemble(*self._fitted_rows, self.extraconstr)
-
-    @cached_property
-    def _fitted_rows(self) -> tuple[Dataset, ModelSettings]:
-        data, settings = self.data, self.settings
-        if unused := [
-            name for name in settings.categorical if name not in (*settings.covariates, *settings.rating_factors)
-        ]:
-            raise InputError(f"{listing(unused)} is marked categorical, but is not a covariate or a rating factor.")
-        return second_stage(data, settings, self.first_stage) if self.first_stage else (data, settings)
-
-    @cached_property
-    def severity(self) -> "Smoothing | None":
-        if not self.settings.cost:
-            return None
-        data, settings, notes = severity_model(self.data, self.settings)
-        severity = Smoothing(data, settings, self.extraconstr, self._stored[1:])
-        severity._source_notes = notes
-        return severity
+        return self.posterior.problem if self._computed else stage(self.model).problem
 
     @property
     def notes(self) -> tuple[str, ...]:
         of_severity = self.severity.notes if self.severity else ()
-        return (*self.estimate.notes, *(type(note)(f"Severity: {note}") for note in of_severity))
+        return (*self.estimate.notes, *(as_note(note).prefixed("Severity: ") for note in of_severity))
 
     @property
     def converged(self) -> bool:
@@ -118,14 +87,56 @@ class Smoothing:
         """What factors are balanced to: expected counts in two stages, and exposure otherwise."""
         return self.estimate.areas["expected" if has_two_stages(self.settings) else "exposure"].to_numpy()
 
-    def _with_exposure(self, areas: pd.DataFrame, first: FirstStage) -> pd.DataFrame:
-        """The spatial fit's exposure was the expected count; users want their own beside it."""
-        areas = areas.assign(
-            expected=areas["exposure"], exposure=self.data.sums(np.where(first.usable, first.exposure, 0))
+
+def stage(model: Model) -> Staged:
+    start, data, settings = time.perf_counter(), model.data, model.settings
+    explaining = (*settings.covariates, *settings.rating_factors)
+    if unused := [name for name in settings.categorical if name not in explaining]:
+        raise InputError(f"{listing(unused)} is marked categorical, but is not a covariate or a rating factor.")
+    first = first_stage(data, settings) if has_two_stages(settings) else None
+    if first:
+        data, settings = second_stage(data, settings, first)
+    problem = assemble(data, settings, model.extraconstr)
+    row_notes = first.notes if first else model.source_notes
+    silenced = () if row_notes is None else read_responses(data.frame, data.area, data.graph.ids, settings).notes
+    return Staged(model, first, problem, row_notes or (), tuple(silenced), time.perf_counter() - start)
+
+
+def smooth(staged: Staged, progress: Progress = no_progress) -> Smoothing:
+    start, model, first = time.perf_counter(), staged.model, staged.first
+    posterior = infer(staged.problem, part_of(progress, 0.02, 0.9))
+    progress(0.9, "Summarising each area")
+    estimate = summarise(posterior, model.settings.threshold)
+    if first:
+        estimate = replace(
+            estimate, areas=_with_exposure(estimate.areas, model, first), relativities=first.relativities
         )
-        if self.settings.strata:
-            overall = PER * areas["expected"].sum() / areas["exposure"].sum()
-            areas["crude_rate_per_100k"] = PER * areas["observed"] / areas["exposure"]
-            for name, source in (("", "mean"), ("_q025", "q025"), ("_q975", "q975")):
-                areas[f"rate_per_100k{name}"] = overall * areas[f"fitted_{source}"]
-        return areas
+    notes = (*staged.row_notes, *(note for note in estimate.notes if note not in staged.silenced))
+    facts = estimate.facts | {"seconds": {"prepare": staged.seconds, "fit": time.perf_counter() - start}}
+    return Smoothing(model, replace(estimate, facts=facts, notes=notes), None, {"posterior": posterior})
+
+
+def at_threshold(smoothing: Smoothing, threshold: float) -> Smoothing:
+    """The same fit, with `p_exceed` for another threshold."""
+    if threshold == smoothing.settings.threshold:
+        return smoothing
+    areas = smoothing.estimate.areas.assign(p_exceed=smoothing.posterior.mixture("total").exceedance(threshold))
+    return replace(
+        smoothing,
+        model=replace(smoothing.model, settings=replace(smoothing.settings, threshold=threshold)),
+        estimate=replace(smoothing.estimate, areas=areas),
+        severity=smoothing.severity and at_threshold(smoothing.severity, threshold),
+    )
+
+
+def _with_exposure(areas: pd.DataFrame, model: Model, first: FirstStage) -> pd.DataFrame:
+    """The spatial fit's exposure was the expected count; users want their own beside it."""
+    areas = areas.assign(
+        expected=areas["exposure"], exposure=model.data.sums(np.where(first.usable, first.exposure, 0))
+    )
+    if model.settings.strata:
+        overall = PER * areas["expected"].sum() / areas["exposure"].sum()
+        areas["crude_rate_per_100k"] = PER * areas["observed"] / areas["exposure"]
+        for name, source in (("", "mean"), ("_q025", "q025"), ("_q975", "q975")):
+            areas[f"rate_per_100k{name}"] = overall * areas[f"fitted_{source}"]
+    return areas

@@ -10,25 +10,31 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose, prior_sensitivity
+from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
+from bym2core.analysis.checks.sensitivity import prior_sensitivity
 from bym2core.analysis.checks.validation import Validation, cross_validate
+from bym2core.analysis.fitting import fit_model
 from bym2core.analysis.rating.application import against_current
 from bym2core.analysis.rating.factors import Factors, balance_weights, finished_factors, uncapped_factors
-from bym2core.analysis.smoothing import Smoothing
+from bym2core.analysis.smoothing import Model, Smoothing
 from bym2core.api.notes import warn_of
 from bym2core.api.reading import read_graph
 from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, match_ids
 from bym2core.inference.joint import draw
-from bym2core.messages import Caution, InputError, Progress, listing, no_progress, require_choice, require_column
+from bym2core.messages import InputError, Progress, listing, no_progress, offering, require_choice, require_column
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
+from bym2core.notes import Caution
 from bym2core.settings import FactorSettings, ModelSettings
 from bym2core.workflow.dataset import Rows, lattice_graph, prepare, used_columns
 
 if TYPE_CHECKING:
     import folium
     from geopandas import GeoDataFrame
+
+_KEYWORDS = {name: name for name in (*ModelSettings().values(), "drop_unmatched", "graph")}
+"""The settings that `fit` takes, and so the only ones that it can offer."""
 
 
 def as_graph(given: Any) -> Graph:
@@ -67,8 +73,9 @@ def fit(
     if polygons is not None:
         polygons = polygons.set_axis(as_ids(ids))
     if graph is None:
-        graph = lattice_graph(rows, model) if polygons is None else Graph.from_areas(polygons)
-        warn_of(graph.notes)
+        with offering(_KEYWORDS):
+            graph = lattice_graph(rows, model) if polygons is None else Graph.from_areas(polygons)
+        warn_of(graph.notes, _KEYWORDS)
     graph = as_graph(graph)
     numbered = area is None and data.index.name is None and pd.api.types.is_integer_dtype(data.index)
     if numbered and set(as_ids(ids.unique())) != set(graph.ids):
@@ -78,12 +85,13 @@ def fit(
         )
     if polygons is not None and (match_ids(graph.ids, polygons.index).position >= 0).all():
         rows = replace(rows, areas=_in_graph_order(polygons, graph))
-    prepared = prepare(rows, graph, model, drop_unmatched)
+    with offering(_KEYWORDS):
+        prepared = prepare(rows, graph, model, drop_unmatched)
     guesses = data.attrs.get("merge_guesses", {})
     notes = [*(Caution(guesses[name]) for name in used_columns(model) if name in guesses), *prepared.notes]
-    smoothing = Smoothing(prepared.data, model, extraconstr).run(progress or no_progress)
+    smoothing = fit_model(Model(prepared.data, model, extraconstr), progress or no_progress)
     result = Fit(smoothing, [*notes, *smoothing.notes], rows.areas)
-    warn_of(result.notes)
+    warn_of(result.notes, _KEYWORDS)
     return result
 
 
@@ -151,7 +159,7 @@ class Fit:
         found = self._factors(current, settings)
         warn_of(found.notes)
         table = found.table.copy()
-        table.attrs = {"notes": list(found.notes), "scale": found.scale, "variation_kept": found.variation_kept}
+        table.attrs = {"notes": list(found.notes), "scale": found.scale.value, "variation_kept": found.variation_kept}
         return table
 
     def bands(self, **settings: Any) -> pd.DataFrame:
@@ -173,7 +181,7 @@ class Fit:
             parameters[hyper.name] = hyper.natural(theta)
         effects = {"total": found.total, "structured": found.structured, "unstructured": found.total - found.structured}
         return {"parameters": parameters} | {
-            name: pd.DataFrame(values, columns=problem.ids) for name, values in effects.items()
+            name: pd.DataFrame(values, columns=problem.ids.copy()) for name, values in effects.items()
         }
 
     def diagnostics(self) -> Diagnostics:
@@ -194,23 +202,15 @@ class Fit:
 
     def map(self, areas: GeoDataFrame | None = None) -> folium.Map:
         """The interactive map. Pass the boundaries, indexed by id, unless they were the data."""
-        from bym2core.viz.maps.interactive import choropleth
-        from bym2core.viz.maps.layers import area_details, result_quantities
         from bym2core.viz.maps.outline import outline
         from bym2core.viz.wording import WORDS
+        from bym2core.workflow.views import FittedMap
 
         areas = self._boundaries if areas is None else _in_graph_order(areas, self.graph)
         if areas is None:
             raise InputError("This fit was made without boundaries. Pass them: fit.map(areas).")
         words = WORDS["health" if self._smoothing.settings.strata else "pricing"]
-        return choropleth(
-            outline(areas),
-            result_quantities(self._smoothing, words),
-            graph=self.graph,
-            no_data=self.areas["observed"].isna().to_numpy(),
-            details=area_details(self._smoothing, words),
-            beside="raw",
-        )
+        return FittedMap(outline(areas), self._smoothing, None, words).results()
 
     def __repr__(self) -> str:
         settings = self._smoothing.settings

@@ -18,11 +18,14 @@ from bym2core.api.notes import warn_of
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice, lattice_of
 from bym2core.ids import as_ids, distinct_ids, match_ids
+from bym2core.inference.linear.solvers import solver_notes
 from bym2core.inference.posterior import Posterior, infer
-from bym2core.messages import Caution, InputError, listing, quoted, require_column
+from bym2core.messages import InputError, listing, quoted, require_choice, require_column
 from bym2core.model.assembly import Dataset, assemble
+from bym2core.model.families import FAMILIES
 from bym2core.model.problem import Problem
 from bym2core.model.responses import numeric_column, refuse_rows
+from bym2core.notes import Caution
 from bym2core.settings import ModelSettings
 
 
@@ -50,7 +53,8 @@ def inla(
         "trials": _column(frame, "Ntrials", Ntrials),
         "weights": _column(frame, "scale", scale),
     }
-    if chosen["exposure"] and chosen["offset"] and family == "poisson":
+    require_choice("family", family, FAMILIES)
+    if chosen["exposure"] and chosen["offset"] and FAMILIES[family].takes_exposure():
         frame["(E)"] = numeric_column(frame, chosen["exposure"]) * np.exp(numeric_column(frame, chosen["offset"]))
         chosen |= {"exposure": "(E)", "offset": None}
     hypers: dict[str, dict[str, Any]] = {"prior": {}, "initial": {}, "fixed": {}}
@@ -59,7 +63,7 @@ def inla(
     of_family = only_keys(
         only_keys(control or {}, ("family", "compute"), "'control'").get("family", {}), ("hyper",), "control['family']"
     )
-    if family == "gaussian" or of_family:
+    if FAMILIES[family].measured or of_family:
         notes += hyper_settings(of_family.get("hyper"), NOISE_SLOT, hypers)
     require_column(effect["id"], frame.columns)
     refuse_rows(frame, effect["id"], frame[effect["id"]].isna().to_numpy(), "is empty", "Give every row an area.")
@@ -73,8 +77,8 @@ def inla(
         )
     dataset, settings = Dataset(frame, position[code], graph, lattice), ModelSettings().updated(chosen | hypers)
     posterior, cautions = _posterior(assemble(dataset, settings, effect.get("extraconstr"), literal=True))
-    notes += [*fit_notes(posterior), *cautions]
-    warn_of(note for note in notes if not note.startswith("No exposure"))
+    notes += [*fit_notes(posterior), *cautions, *solver_notes()]
+    warn_of((note for note in notes if not note.startswith("No exposure")), {})
     return InlaResult(posterior, effect["id"], values, notes)
 
 
@@ -112,10 +116,10 @@ def _posterior(problem: Problem) -> tuple[Posterior, list[str]]:
 
 def _collapses(posterior: Posterior) -> bool:
     """Whether the posterior runs off to where the structured part vanishes, and only the range stops it."""
-    surface, vanishing = posterior.integration.surface, 0.0
-    for prior, theta in zip(posterior.space.priors, surface.mesh(), strict=True):
+    (points, mass), vanishing = posterior.hyperparameters.points(), 0.0
+    for prior, theta in zip(posterior.space.priors, points.T, strict=True):
         if (hyper := prior.hyperparameter).name in posterior.problem.latent.hyperparameters:
-            vanishing += surface.mass[hyper.natural(theta) < 1e-4 * (1 if hyper.is_share else hyper.scale)].sum()
+            vanishing += mass[hyper.natural(theta) < 1e-4 * (1 if hyper.is_share else hyper.scale)].sum()
     return vanishing > 1e-3
 
 

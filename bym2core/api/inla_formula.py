@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
-from bym2core.messages import Caution, InputError, listing, quoted, require_choice
-from bym2core.model.hyperparameters import NOISE, precision_name
+from bym2core.messages import InputError, listing, quoted, require_choice
+from bym2core.model.kinds import NOISE, is_share, precision_name
 from bym2core.model.priors import named_prior, parse_prior
+from bym2core.notes import Caution
 from bym2core.settings import MODEL_NAMES
 
 _OPTIONS = {
@@ -80,7 +81,7 @@ def hyper_settings(hyper: Any, slots: dict[str, Slot], into: dict[str, dict[str,
             theta = initial if entry.get("initial") is None else entry["initial"]
             if not isinstance(theta, Real) or not abs(float(theta)) < 100:
                 raise InputError(f"'initial' of '{short}' must be a number on the internal scale, not {quoted(theta)}.")
-            value = 1 / (1 + math.exp(-theta)) if name == "phi" else math.exp(theta)
+            value = 1 / (1 + math.exp(-theta)) if is_share(name) else math.exp(theta)
             into["fixed" if entry.get("fixed") else "initial"][precision_name(name)] = value
         if entry.get("fixed"):
             if "prior" in entry or "param" in entry:

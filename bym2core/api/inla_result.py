@@ -1,17 +1,18 @@
 """A posterior under pyINLA's names."""
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bym2core.analysis.checks.predictive import predictive_checks
-from bym2core.analysis.hyperparameters import PROBABILITIES, describe, internal_marginal, point_masses
+from bym2core.analysis.hyperparameters import PROBABILITIES, describe, point_masses
+from bym2core.cache import cached
 from bym2core.inference.hyper.mixture import Mixture
 from bym2core.inference.posterior import Posterior
 from bym2core.messages import no_progress
-from bym2core.model.hyperparameters import NOISE, Hyperparameter
+from bym2core.model.hyperparameters import Hyperparameter
+from bym2core.model.kinds import NOISE
 
 _COLUMNS = ["mean", "sd", "0.025quant", "0.5quant", "0.975quant", "mode"]
 
@@ -52,7 +53,7 @@ class InlaResult:
     def __init__(self, posterior: Posterior, effect: str, values: list[object], notes: list[str]) -> None:
         self._posterior, problem = posterior, posterior.problem
         self.notes, self.converged = tuple(notes), not posterior.integration.doubts
-        self.mlik = posterior.integration.surface.log_evidence
+        self.mlik = posterior.hyperparameters.log_evidence
         names = [
             name if source else "(Intercept)"
             for name, source in zip(problem.design.names, problem.design.source, strict=True)
@@ -74,9 +75,12 @@ class InlaResult:
         self.marginals_hyperpar: dict[str, pd.DataFrame] = {}
         self.internal_marginals_hyperpar: dict[str, pd.DataFrame] = {}
         rows: tuple[dict[str, list[float]], ...] = ({}, {})
-        priors = sorted(enumerate(posterior.space.priors), key=lambda item: item[1].hyperparameter.name != NOISE)
-        for axis, prior in priors:
-            hyper, (theta, density) = prior.hyperparameter, internal_marginal(posterior, axis)
+        priors = sorted(posterior.space.priors, key=lambda prior: prior.hyperparameter.name != NOISE)
+        for prior in priors:
+            hyper, (theta, density) = (
+                prior.hyperparameter,
+                posterior.hyperparameters.marginal(prior.hyperparameter.name),
+            )
             value = hyper.natural(theta) if hyper.is_share else np.exp(theta)
             title = _title(hyper, effect)
             internal = f"{'Logit' if hyper.is_share else 'Log'} {title[0].lower()}{title[1:]}"
@@ -89,7 +93,7 @@ class InlaResult:
             pd.DataFrame.from_dict(found, orient="index", columns=_COLUMNS) for found in rows
         )
 
-    @cached_property
+    @cached
     def _criteria(self) -> dict[str, float | None]:
         return predictive_checks(self._posterior, no_progress).criteria
 

@@ -14,12 +14,14 @@ from bym2core.io.graph_files import graph_text, read_graph_file
 from bym2core.io.source import PathLike, Source, boundary_sources
 from bym2core.io.tables.numbers import typed
 from bym2core.io.tables.reading import read_source
-from bym2core.io.writing.tables import write_atomically
-from bym2core.messages import require_choice
+from bym2core.io.writing.files import write_file
+from bym2core.messages import offering, require_choice
 from bym2core.settings import BoundarySettings, TableSettings
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+
+_TABLE_KEYWORDS = {name: name.removeprefix("data_") for name in TableSettings().values()}
 
 
 def read_areas(
@@ -48,9 +50,10 @@ def read_table(
     decimal: str | None = None,
 ) -> pd.DataFrame:
     """A table indexed by its row numbers in the file. Codes with leading zeros stay text."""
-    table = read_source(Source.from_path(path), TableSettings(sheet, encoding, separator, decimal))
-    warn_of(table.notes)
-    frame = typed(table)
+    with offering(_TABLE_KEYWORDS):
+        table = read_source(Source.from_path(path), TableSettings(sheet, encoding, separator, decimal))
+    frame, of_numbers = typed(table.frame, table.decimal)
+    warn_of([*table.notes, *of_numbers], _TABLE_KEYWORDS)
     frame.attrs |= {"notes": list(table.notes), "decimal": table.decimal}
     return frame
 
@@ -66,4 +69,4 @@ def write_graph(graph: Graph, path: PathLike) -> None:
     """As .graph, .gal or .csv, by the ending. A .graph numbers the areas in order, unless their ids are 1 to n."""
     ending = Path(path).suffix.lower()
     require_choice("ending for a graph file", ending, (".graph", ".gal", ".csv"))
-    write_atomically(path, graph_text(graph, ending[1:]).encode())
+    write_file(path, graph_text(graph, ending[1:]).encode())

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable
-from pathlib import Path
+from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -14,12 +14,12 @@ from bym2core.analysis.rating.factors import Factors
 from bym2core.api.fitting import Fit
 from bym2core.api.notes import warn_of
 from bym2core.io.source import PathLike, Source
-from bym2core.io.writing.tables import write_atomically
+from bym2core.io.writing.files import write_file
 from bym2core.messages import InputError
 from bym2core.settings import Settings
-from bym2core.workflow.outputs import result_files, write_files
+from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.outputs import result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Inputs
 from bym2core.workflow.study_file import read_study, study_bytes
 
 if TYPE_CHECKING:
@@ -36,10 +36,7 @@ def run(
     **settings: Any,
 ) -> Study:
     """Read the files and fit. `settings` are those of docs/reference.md, the same as `bym2 fit` takes."""
-    areas = areas if areas is None or isinstance(areas, str) or not isinstance(areas, Iterable) else list(areas)
-    pipeline = Pipeline(Inputs.from_paths(areas, data, graph, current), Settings().updated(settings))
-    paths = [*(areas if isinstance(areas, list) else [areas]), data, graph, current]
-    study = Study(pipeline, [Path(path) for path in paths if path])
+    study = Study(Pipeline(Inputs.from_paths(areas, data, graph, current), Settings().updated(settings)))
     warn_of(study.notes)
     return study
 
@@ -52,14 +49,15 @@ def open_study(path: PathLike) -> Study:
 class Study(Fit):
     """A fit that knows its files and settings, so it can write every export and be saved."""
 
-    def __init__(self, pipeline: Pipeline, paths: Iterable[Path] = ()) -> None:
+    def __init__(self, pipeline: Pipeline) -> None:
         model = pipeline.settings.model
         if not all(isinstance(value, Hashable) for _, value in (*model.prior, *model.initial, *model.fixed)):
             raise InputError("Give each prior as text, such as 'pc.prec(1, 0.01)', and each value as a number.")
         super().__init__(
             pipeline.fit(), pipeline.notes(), pipeline.boundaries().areas if pipeline.inputs.areas else None
         )
-        self._pipeline, self._paths = pipeline, tuple(paths)
+        # Other factor settings are tried aside, so that a saved study's own table is never pushed out.
+        self._pipeline, self._aside = pipeline, pipeline.aside()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -67,26 +65,26 @@ class Study(Fit):
 
     def refit(self, **settings: Any) -> Study:
         """A new study, computed afresh from the same files, with these settings changed."""
-        study = Study(Pipeline(self._pipeline.inputs, self._pipeline.settings.updated(settings)), self._paths)
+        study = Study(Pipeline(self._pipeline.inputs, self._pipeline.settings.updated(settings)))
         warn_of(study.notes)
         return study
 
     def write(self, folder: PathLike, exports: Iterable[str] = ()) -> None:
         """The files of `bym2 fit`, and any of xlsx, gpkg, geojson, shp, map, png, svg, report and study."""
         names = [exports] if isinstance(exports, str) else list(exports)
-        warn_of(write_files(folder, result_files(self._pipeline, names), self._paths))
+        warn_of(write_folder(folder, result_files(self._pipeline, names), self._pipeline.inputs.sources()))
 
     def save(self, path: PathLike) -> None:
-        write_atomically(path, study_bytes(self._pipeline))
+        write_file(path, study_bytes(self._pipeline), self._pipeline.inputs.sources())
 
     def _factors(self, current: pd.Series | None, settings: dict[str, Any]) -> Factors:
         chosen = self._pipeline.settings.factors.updated(settings).values()
         if current is not None:
             return super()._factors(current, chosen | {"current_id": None, "current_factor": None})
-        return self._pipeline.aside("factors").updated(**chosen).factors() if settings else self._pipeline.factors()
+        return self._aside.updated(**chosen).factors() if settings else self._pipeline.factors()
 
     def diagnostics(self) -> Diagnostics:
-        return self._pipeline.diagnostics()
+        return deepcopy(self._pipeline.diagnostics())
 
     def sensitivity(self) -> pd.DataFrame:
         return self._pipeline.sensitivity().copy()
@@ -98,7 +96,7 @@ class Study(Fit):
             folds, seed=seed, **{"bands": chosen.bands, "band_method": chosen.band_method} | settings
         )
         if not settings:
-            self._pipeline.restore("validation", found)
+            self._pipeline.keep_validation(deepcopy(found))
         return found
 
     def map(self, areas: GeoDataFrame | None = None) -> folium.Map:

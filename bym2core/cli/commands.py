@@ -3,30 +3,30 @@
 import warnings
 from argparse import Namespace
 from collections.abc import Callable
-from pathlib import Path
 
 from bym2core.analysis.rating.application import apply_factors
-from bym2core.cli.parser import settings_from
+from bym2core.cli.parser import flags_taken, settings_from
 from bym2core.cli.terminal import printable, progress_bar, show_notes
-from bym2core.inference.warm_up import warm_up
 from bym2core.io.source import Source
 from bym2core.io.tables.numbers import numbers
 from bym2core.io.tables.reading import read_source
-from bym2core.io.writing.tables import csv_bytes, write_atomically
-from bym2core.messages import Caution, FitWarning, InputError, counted, require_column
+from bym2core.io.writing.files import write_file
+from bym2core.io.writing.tables import csv_bytes
+from bym2core.messages import FitWarning, counted, require_column
+from bym2core.notes import Caution
 from bym2core.viz.wording import SCORE_TITLES, figure
-from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_files
+from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Inputs, Preparation
 from bym2core.workflow.record import graph_record
 from bym2core.workflow.study_file import read_study
 
 
 def graph_command(arguments: Namespace) -> None:
-    preparation = Preparation(Inputs.from_paths(arguments.areas, graph=arguments.graph), settings_from(arguments))
-    write_files(arguments.out, graph_files(preparation), _input_paths(arguments))
-    show_notes(graph_record(preparation)["notes"])
-    print(f"{repr(preparation.graph()).strip('<>')}. Written to {arguments.out}.")
+    pipeline = Pipeline(Inputs.from_paths(arguments.areas, graph=arguments.graph), settings_from(arguments))
+    write_folder(arguments.out, graph_files(pipeline), pipeline.inputs.sources())
+    show_notes(graph_record(pipeline)["notes"], flags_taken(arguments))
+    print(f"{repr(pipeline.graph()).strip('<>')}. Written to {arguments.out}.")
 
 
 def fit_command(arguments: Namespace) -> None:
@@ -35,13 +35,13 @@ def fit_command(arguments: Namespace) -> None:
 
 
 def refit_command(arguments: Namespace) -> None:
-    _fit_and_write(read_study(Source.from_path(arguments.study), results=False), arguments)
+    study = Source.from_path(arguments.study)
+    _fit_and_write(read_study(study, results=False), arguments, study)
 
 
 def apply_command(arguments: Namespace) -> None:
-    if Path(arguments.out).resolve() in [path.resolve() for path in _input_paths(arguments)]:
-        raise InputError("--out names one of the inputs. Choose another file.")
-    factors, policies = (read_source(Source.from_path(path)) for path in (arguments.factors, arguments.data))
+    sources = [Source.from_path(path) for path in (arguments.factors, arguments.data)]
+    factors, policies = map(read_source, sources)
     for name in ("id", arguments.column):
         require_column(name, factors.frame.columns, "the factors")
     values, notes = numbers(factors.frame[arguments.column], factors.decimal)
@@ -51,25 +51,19 @@ def apply_command(arguments: Namespace) -> None:
         rated = apply_factors(
             policies.frame, table, arguments.data_id, column=arguments.column, default=arguments.default
         )
-    write_atomically(arguments.out, csv_bytes(rated.reset_index(drop=True)))
-    show_notes([*factors.notes, *notes, *policies.notes, *(Caution(warning.message) for warning in unknown)])
+    write_file(arguments.out, csv_bytes(rated.reset_index(drop=True)), sources)
+    show_notes([*factors.notes, *notes, *policies.notes, *(Caution(warning.message) for warning in unknown)], {})
     print(f"{counted(len(rated), 'row')} written to {arguments.out}.")
 
 
-def _input_paths(arguments: Namespace) -> list[Path]:
-    single = [getattr(arguments, name, None) for name in ("data", "graph", "current", "factors", "study")]
-    return [Path(path) for path in [*(getattr(arguments, "areas", None) or []), *single] if path]
-
-
-def _fit_and_write(pipeline: Pipeline, arguments: Namespace) -> None:
+def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Source) -> None:
     check_exports(pipeline, arguments.export)
     with progress_bar() as progress:
         progress(0.0, "Reading the data and building the graph")
         pipeline.prepared()
-        if pipeline.inputs.areas:
-            pipeline.names()  # A misspelt label would otherwise fail only once the fit is done.
+        pipeline.names()  # A misspelt label would otherwise fail only once the fit is done.
         progress(0.0, "Loading the engine (slow only the first time)")
-        pipeline.memo.get("load", None, warm_up)
+        pipeline.engine()
         estimate = pipeline.fit(progress).estimate
         factors = pipeline.factors()
         diagnostics = pipeline.diagnostics(progress) if arguments.diagnostics else None
@@ -78,8 +72,11 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace) -> None:
             None if arguments.validate is None else pipeline.validate(arguments.validate, arguments.seed, progress)
         )
         progress(1.0, "Writing the results")
-        older = write_files(arguments.out, result_files(pipeline, arguments.export), _input_paths(arguments))
-    show_notes([*pipeline.notes(), *factors.notes, *(validation.notes if validation else ()), *older])
+        inputs = [*pipeline.inputs.sources(), *other_inputs]
+        older = write_folder(arguments.out, result_files(pipeline, arguments.export), inputs)
+    show_notes(
+        [*pipeline.notes(), *factors.notes, *(validation.notes if validation else ()), *older], flags_taken(arguments)
+    )
     tables = [estimate.parameters, factors.bands, sensitivity, validation.table if validation else None]
     parts = [table.to_string(float_format=figure, index_names=False) for table in tables if table is not None]
     parts.insert(1, estimate.facts["phi_reading"])

@@ -7,8 +7,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from bym2core.cli.parser import build_parser
-from bym2core.cli.terminal import printable
+from bym2core.cli.parser import build_parser, flags_taken
+from bym2core.cli.terminal import with_remedies
 from bym2core.messages import InputError
 
 
@@ -19,8 +19,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # Before NumPy loads: the engine cannot always limit BLAS from the threads that the app fits in.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    flags: dict[str, str] = {}
     try:
         arguments = build_parser().parse_args(argv)
+        flags = flags_taken(arguments)
         if arguments.command is None:
             from bym2core.cli.serve import serve
 
@@ -33,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         COMMANDS[arguments.command](arguments)
     except InputError as error:
-        print(f"bym2: {printable(error)}", file=sys.stderr)
+        print(f"bym2: {with_remedies(error.note.for_settings(flags))}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -5,8 +5,9 @@ from dataclasses import fields
 from typing import Any, NoReturn
 
 from bym2core._version import __version__
+from bym2core.flags import flag_of
 from bym2core.messages import InputError, quoted
-from bym2core.settings import EXPORT_NAMES, Settings, flag_of
+from bym2core.settings import EXPORT_NAMES, Settings
 
 _GRAPH_GROUPS = ("boundaries", "neighbours")
 _KINDS: dict[str, dict[str, Any]] = {
@@ -105,7 +106,7 @@ def _add_settings(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> No
             if setting.default not in (None, (), False):
                 about += f" (default: {'on' if setting.default is True else setting.default})"
             about += "; may be repeated" * (options.get("action") == "append")
-            section.add_argument(flag_of(setting), dest=f"setting_{setting.name}", help=about, **options)
+            section.add_argument(flag_of(setting.name), dest=f"setting_{setting.name}", help=about, **options)
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
@@ -121,3 +122,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
             if len(given[name]) < len(pairs):
                 raise InputError(f"--{name} names one hyperparameter twice. Give each once.")
     return Settings().updated({name: value for name, value in given.items() if value is not None})
+
+
+def flags_taken(arguments: argparse.Namespace) -> dict[str, str]:
+    """The settings and files that this command has flags for, and so the only ones that it can offer."""
+    return {name: name for name in (name.removeprefix("setting_") for name in vars(arguments))}

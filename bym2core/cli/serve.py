@@ -3,18 +3,24 @@
 import errno
 import ipaddress
 import os
+import re
+import runpy
 import socket
 import sys
 import threading
 import webbrowser
+from contextlib import suppress
+from typing import Any
 
-from bym2core import limits
-from bym2core.messages import InputError, quoted
+from bym2core import limits, streamlit_internals
+from bym2core.messages import InputError, quoted, using
 from bym2core.samples import app_folder
 
 DEFAULT_PORTS = range(8501, 8601)
+_WSAEACCES = 10013
 
-# Passed as flags, which outrank a user's own Streamlit settings. .streamlit/config.toml repeats them.
+# Passed as environment variables, which outrank a user's own Streamlit settings. A Streamlit that has dropped an
+# option ignores its variable, but would refuse its flag. .streamlit/config.toml repeats them.
 OPTIONS = {
     "browser.gatherUsageStats": False,
     "client.showErrorDetails": "none",
@@ -31,20 +37,18 @@ def serve(host: str = "127.0.0.1", port: int | None = None, browser: bool = True
     """Serve the app until interrupted, and return the exit status. The default port is the first free from 8501."""
     port = _usable_port(host, port)
 
-    from streamlit import net_util
-    from streamlit.web import cli
-
-    # At start-up, and for every connection from another origin, these would contact outside hosts.
-    net_util.get_external_ip = net_util.get_internal_ip = _no_address  # type: ignore[assignment]
+    if not streamlit_internals.stop_address_lookups():
+        print("This version of Streamlit may ask an outside service for this machine's address.", file=sys.stderr)
 
     # Headless even with a browser: otherwise Streamlit advertises, and writes to the user's home folder.
-    here = {"server.address": host, "server.port": port, "server.headless": True, "logger.hideWelcomeMessage": True}
-    flags = [f"--{name}={str(value).lower()}" for name, value in (OPTIONS | here).items()]
+    quiet = {"server.headless": True, "logger.hideWelcomeMessage": True}
+    os.environ |= {_variable_of(name): str(value).lower() for name, value in (OPTIONS | quiet).items()}
+    sys.argv = ["streamlit", "run", str(app_folder() / "app.py"), f"--server.address={host}", f"--server.port={port}"]
     stopped = threading.Event()
     announcer = threading.Thread(target=_announce, args=(host, port, browser, stopped), daemon=True)
     announcer.start()
     try:
-        cli.main(["run", str(app_folder() / "app.py"), *flags], prog_name="streamlit")
+        runpy.run_module("streamlit", run_name="__main__")  # As `python -m streamlit`, but in this process.
     except SystemExit as ending:
         return ending.code if isinstance(ending.code, int) else int(ending.code is not None)
     finally:
@@ -52,7 +56,16 @@ def serve(host: str = "127.0.0.1", port: int | None = None, browser: bool = True
     return 0
 
 
-def _no_address() -> None:
+def _variable_of(option: str) -> str:
+    return "STREAMLIT_" + re.sub(r"\.|(?<=[a-z])(?=[A-Z])", "_", option).upper()
+
+
+def _option(name: str) -> Any:
+    """None if this version of Streamlit has no such option."""
+    import streamlit
+
+    with suppress(RuntimeError):
+        return streamlit.get_option(name)
     return None
 
 
@@ -61,30 +74,39 @@ def _usable_port(host: str, port: int | None) -> int:
         raise InputError("The host is empty. Use 127.0.0.1 for this machine only, or 0.0.0.0 for the whole network.")
     if port is not None and not 1 <= port <= 65535:
         raise InputError(f"The port must be between 1 and 65535, not {port}.")
-    for candidate in DEFAULT_PORTS if port is None else [port]:
-        if _is_free(host, candidate):
-            return candidate
-    taken = f"Port {port} is" if port else f"Ports {DEFAULT_PORTS[0]} to {DEFAULT_PORTS[-1]} are"
-    raise InputError(f"{taken} in use, perhaps by another bym2. Stop that program, or choose another with --port.")
+    if port is not None and not (refusal := _refusal(host, port)):
+        return port
+    free = next((candidate for candidate in DEFAULT_PORTS if not _refusal(host, candidate)), None)
+    if port is not None:
+        raise InputError(f"Port {port} {refusal}.", remedies=using("port", [free] if free else []), asks_for="port")
+    if free is None:
+        ports = f"{DEFAULT_PORTS[0]} to {DEFAULT_PORTS[-1]}"
+        raise InputError(f"Ports {ports} are all in use or reserved. Choose another.", asks_for="port")
+    return free
 
 
-def _is_free(host: str, port: int) -> bool:
+def _refusal(host: str, port: int) -> str:
+    """Why the port cannot be used, or nothing if it can."""
     try:
         with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
             # As the server does, so that a restart can reuse its port. On Windows this would hide a conflict.
             probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name != "nt")
             probe.bind((host, port))
             probe.listen()
-    except PermissionError:
-        raise InputError(f"The system does not let you use port {port}. Choose another with --port.") from None
     except (OSError, TypeError) as error:
-        if getattr(error, "errno", None) == errno.EADDRINUSE:
-            return False
+        code = getattr(error, "errno", None)
+        if code == errno.EADDRINUSE:
+            return "is in use, perhaps by another bym2. Stop that program, or choose another port"
+        # Windows reserves whole ranges for Hyper-V and WSL, and refuses them with a code of its own.
+        if isinstance(error, PermissionError) or code == _WSAEACCES:
+            return "is reserved by the system. Choose another"
         raise InputError(
-            f"Cannot listen on {quoted(host)} ({error}). Give --host one of this machine's addresses, "
-            "such as 127.0.0.1, or 0.0.0.0 for all of them."
+            f"Cannot listen on {quoted(host)} ({error}). The host must be one of this machine's addresses, "
+            "such as 127.0.0.1, or 0.0.0.0 for all of them.",
+            remedies=using("host", ["127.0.0.1"] * (host != "127.0.0.1")),
+            asks_for="host",
         ) from None
-    return True
+    return ""
 
 
 def _is_loopback(host: str) -> bool:
@@ -96,15 +118,13 @@ def _is_loopback(host: str) -> bool:
 
 def _announce(host: str, port: int, browser: bool, stopped: threading.Event) -> None:
     """Once the server accepts connections, say where it is and open it."""
-    from streamlit import config
-
     reachable = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     while not _accepts(reachable, port):
         if stopped.wait(0.1):
             return
-    scheme = "https" if config.get_option("server.sslCertFile") else "http"
+    scheme = "https" if _option("server.sslCertFile") else "http"
     name = f"[{reachable}]" if ":" in reachable else reachable
-    url = f"{scheme}://{name}:{port}/{config.get_option('server.baseUrlPath').strip('/')}".rstrip("/")
+    url = f"{scheme}://{name}:{port}/{(_option('server.baseUrlPath') or '').strip('/')}".rstrip("/")
     print(f"bym2 is running at {url}. Press Ctrl+C to stop it.", flush=True)
     if not _is_loopback(host):
         print(f"It has no sign-in: anyone who can reach port {port} of this machine can use it.", file=sys.stderr)

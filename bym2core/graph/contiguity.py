@@ -1,27 +1,23 @@
 """Queen and rook contiguity with a snapping tolerance.
 
-libpysal's own builders match shared vertices, which loses T-junctions and gaps as small as 1e-12, or buffer
-every polygon, which is slow. So a distance query finds the touching pairs, and libpysal makes the graph of them.
+libpysal's fuzzy contiguity finds the areas that touch, T-junctions included. Digitised neighbours often stand a hair
+apart, and libpysal would close such gaps by buffering every polygon, which is slow on a national map. So a distance
+query over the pairs that are left adds those links.
 """
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 import shapely
-from geopandas import GeoDataFrame
+from geopandas import GeoDataFrame, GeoSeries
 from scipy import sparse
 
 from bym2core import limits
-from bym2core.messages import Caution, InputError, counted, listing, require_choice
+from bym2core.messages import InputError, counted, listing, require_choice
+from bym2core.notes import Caution, Remedy
 
-if TYPE_CHECKING:
-    from libpysal.graph import Graph as PysalGraph
-
-RELATIVE_TOLERANCE = 1e-5
+RELATIVE_TOLERANCE = 1e-5  # Of a typical area's width: above the rounding of coordinates, below any real strip of land.
 _USUAL_NEIGHBOURS = 4.0  # A map without gaps has close to six neighbours per area.
 
 
@@ -34,34 +30,35 @@ def default_tolerance(areas: GeoDataFrame) -> float:
     return RELATIVE_TOLERANCE * typical_width(areas.geometry.to_numpy())
 
 
-def contiguity(areas: GeoDataFrame, rule: str, tolerance: float | None) -> tuple[PysalGraph, list[str]]:
-    """The graph, with the areas' positions for ids, and notes on it."""
+def contiguity(areas: GeoDataFrame, rule: str, tolerance: float | None) -> tuple[np.ndarray, list[str]]:
+    """The links, as pairs of the areas' positions, and notes on them."""
     require_choice("contiguity rule", rule, ("queen", "rook"))
     if not isinstance(areas, GeoDataFrame) or not (shapely.area(areas.geometry.to_numpy()) > 0).any():
         raise InputError("Contiguity needs a GeoDataFrame of polygons. Read one with read_areas().")
     tolerance = default_tolerance(areas) if tolerance is None else tolerance
     if not 0 <= tolerance < np.inf:
         raise InputError(f"The tolerance must be zero or more, not {tolerance}.")
-    # Importing libpysal takes as long as searching a national map, and GEOS releases the interpreter lock.
-    with ThreadPoolExecutor(1) as pool:
-        search = pool.submit(_adjacency, areas, rule, tolerance)
-        from libpysal.graph import Graph as PysalGraph
-
-        links, notes = search.result()
-    return PysalGraph.from_sparse(links), notes
-
-
-def _adjacency(areas: GeoDataFrame, rule: str, tolerance: float) -> tuple[sparse.csr_array, list[str]]:
     shapes, owner = _with_copies_across_antimeridian(areas, tolerance)
-    pairs = _touching(shapes, tolerance)
-    notes = [f"{rule.capitalize()} contiguity, with gaps of up to {tolerance:.3g} map units closed."]
-    notes += _gap_cautions(shapes, pairs, tolerance) + _overlap_cautions(areas, shapes, owner, pairs)
-    if rule == "rook":
-        pairs = pairs[_share_an_edge(shapes, pairs, tolerance)]
-    first, second = owner[pairs].T
-    size = len(areas)
-    links = sparse.coo_array((np.ones(2 * len(first)), (np.r_[first, second], np.r_[second, first])), (size, size))
-    return (links.tocsr() > 0).astype(float), notes
+    candidates, touching = _within_reach(shapes, tolerance), _touching(shapes)
+    apart = candidates[~np.isin(_pair_keys(candidates, len(shapes)), _pair_keys(touching, len(shapes)))]
+    pairs = np.vstack([touching, apart[shapely.dwithin(*shapes[apart].T, tolerance)]])
+    cautions = _gap_cautions(shapes, pairs, tolerance) + _overlap_cautions(areas, shapes, owner, pairs)
+    kept = _share_an_edge(shapes, pairs, tolerance) if rule == "rook" else np.ones(len(pairs), dtype=bool)
+    links = _links(owner[pairs[kept]])
+    added = len(links) - len(_links(owner[touching[kept[: len(touching)]]]))
+    said = f"{rule.capitalize()} contiguity, with gaps of up to {tolerance:.3g} map units closed."
+    if added:
+        said += f" That added {counted(added, 'link')} to the {len(links) - added:,} between areas that touch."
+    return links, [said, *cautions]
+
+
+def _pair_keys(pairs: np.ndarray, size: int) -> np.ndarray:
+    return pairs[:, 0] * size + pairs[:, 1]
+
+
+def _links(pairs: np.ndarray) -> np.ndarray:
+    """Each once. An area that spans the antimeridian touches its own copy."""
+    return np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0)
 
 
 def _with_copies_across_antimeridian(areas: GeoDataFrame, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +71,17 @@ def _with_copies_across_antimeridian(areas: GeoDataFrame, tolerance: float) -> t
     return np.r_[shapes, copies], np.r_[owner, wrapped]
 
 
-def _touching(shapes: np.ndarray, tolerance: float) -> np.ndarray:
+def _touching(shapes: np.ndarray) -> np.ndarray:
+    """Pairs of positions, the lower first."""
+    from libpysal.graph import Graph as PysalGraph
+
+    index = PysalGraph.build_fuzzy_contiguity(GeoSeries(shapes)).adjacency.index
+    pairs = np.column_stack([index.get_level_values(level) for level in ("focal", "neighbor")]).astype(np.int64)
+    return pairs[pairs[:, 0] < pairs[:, 1]]
+
+
+def _within_reach(shapes: np.ndarray, tolerance: float) -> np.ndarray:
+    """The pairs whose bounding boxes are within the tolerance, found in batches so that too many are refused early."""
     boxes = shapely.box(*(shapely.bounds(shapes) + tolerance * np.array([-1, -1, 1, 1])).T)
     tree, found, total = shapely.STRtree(shapes), [], 0
     for start in range(0, len(shapes), 500):
@@ -82,13 +89,7 @@ def _touching(shapes: np.ndarray, tolerance: float) -> np.ndarray:
         found.append(np.column_stack([first + start, second])[first + start < second])
         total += len(found[-1])
         limits.require_within(total, limits.LINKS, "pairs of areas that may touch", "Lower the tolerance.")
-    pairs = np.vstack(found)
-    # Most neighbours have a vertex in common, and that is far cheaper to see than a distance.
-    points, shape_of = shapely.get_coordinates(shapes, return_index=True)
-    touch = _have_in_common(_cells(points, tolerance), shape_of, pairs)
-    doubtful = shapes[pairs[~touch]]
-    touch[~touch] = shapely.dwithin(doubtful[:, 0], doubtful[:, 1], tolerance)
-    return pairs[touch]
+    return np.vstack(found)
 
 
 def _cells(points: np.ndarray, tolerance: float) -> np.ndarray:
@@ -142,7 +143,8 @@ def _gap_cautions(shapes: np.ndarray, pairs: np.ndarray, tolerance: float) -> li
     return [
         Caution(
             f"About {1 - actual / possible:.0%} of the pairs of areas that lie within {wider:.2g} map units of each "
-            f"other do not touch. If these gaps are not real, raise the tolerance to {wider:.2g} (--tolerance)."
+            f"other do not touch. If these gaps are not real, raise the tolerance to {wider:.2g}.",
+            [Remedy.of(f"Close gaps of up to {wider:.2g}", tolerance=float(f"{wider:.2g}"))],
         )
     ]
 

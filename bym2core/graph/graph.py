@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Iterable, Sized
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from bym2core import limits
+from bym2core.cache import cached
 from bym2core.ids import as_ids, match_ids
 from bym2core.messages import InputError, counted, listing, quoted
 
@@ -29,7 +29,7 @@ class Graph:
     """
 
     def __init__(self, ids: Iterable[object], pairs: np.ndarray, notes: Iterable[str] = ()) -> None:
-        self.ids = checked_ids(ids)
+        self._ids = checked_ids(ids)
         self.notes = tuple(notes)
         low, high = np.sort(np.asarray(pairs, dtype=np.int64).reshape(-1, 2), axis=1).T
         keys = np.unique((low * len(self.ids) + high)[low != high])
@@ -43,9 +43,7 @@ class Graph:
         if not isinstance(areas, pd.DataFrame):
             raise InputError("Contiguity needs a GeoDataFrame of polygons. Read one with read_areas().")
         ids = checked_ids(areas.index)
-        built, notes = contiguity(areas, rule, tolerance)
-        matrix = sparse.coo_array(built.sparse)
-        return cls(ids, np.column_stack(matrix.coords), notes)
+        return cls(ids, *contiguity(areas, rule, tolerance))
 
     @classmethod
     def from_adjacency(cls, matrix: Any, ids: Iterable[object] | None = None) -> Graph:
@@ -87,10 +85,17 @@ class Graph:
     def to_libpysal(self) -> Any:
         from libpysal.graph import Graph as PysalGraph
 
-        return PysalGraph.from_dicts({name: self.neighbours(name) for name in self.ids})
+        names, matrix = self.ids.to_numpy(dtype=object), self._adjacency
+        neighbours = np.split(names[matrix.indices], matrix.indptr[1:-1])
+        return PysalGraph.from_dicts({name: others.tolist() for name, others in zip(names, neighbours, strict=True)})
 
     def __len__(self) -> int:
-        return len(self.ids)
+        return len(self._ids)
+
+    @property
+    def ids(self) -> pd.Index:
+        """A view, so that renaming it changes nothing here."""
+        return self._ids.view()
 
     @property
     def n_links(self) -> int:
@@ -112,15 +117,24 @@ class Graph:
 
     def edited(self, add: Iterable[Link] = (), remove: Iterable[Link] = ()) -> Graph:
         """A copy with links added and removed, each given as a pair of ids."""
-        pairs, notes = set(map(tuple, self._pairs.tolist())), list(self.notes)
+        return self._with_edits(self._ends(add), self._ends(remove))
+
+    def _ends(self, links: Iterable[Link]) -> list[tuple[int, int]]:
+        """The positions of each link's two areas, the lower first."""
+        links = list(links)
+        for link in links:
+            if isinstance(link, str) or not isinstance(link, Sized) or len(link) != 2:
+                raise InputError(f"A link is a pair of ids, such as ('A', 'B'), not {quoted(link)}.")
+        ends = np.sort(self._positions([area for link in links for area in link]).reshape(-1, 2), axis=1)
+        if len(loops := ends[ends[:, 0] == ends[:, 1]]):
+            raise InputError(f"{quoted(self.ids[loops[0, 0]])} cannot be its own neighbour. Name two areas.")
+        return [(low, high) for low, high in ends.tolist()]
+
+    def _with_edits(self, add: list[tuple[int, int]], remove: list[tuple[int, int]]) -> Graph:
+        pairs, notes, names = set(map(tuple, self._pairs.tolist())), list(self.notes), self.ids.tolist()
         for links, adding in ((add, True), (remove, False)):
-            for link in links:
-                if isinstance(link, str) or not isinstance(link, Sized) or len(link) != 2:
-                    raise InputError(f"A link is a pair of ids, such as ('A', 'B'), not {quoted(link)}.")
-                low, high = sorted(self._positions(link).tolist())
-                between = f"{quoted(self.ids[low])} and {quoted(self.ids[high])}"
-                if low == high:
-                    raise InputError(f"{quoted(self.ids[low])} cannot be its own neighbour. Name two areas.")
+            for low, high in links:
+                between = f"{quoted(names[low])} and {quoted(names[high])}"
                 if ((low, high) in pairs) == adding:
                     notes.append(f"{between} were {'linked' if adding else 'not linked'} already.")
                 else:
@@ -132,7 +146,12 @@ class Graph:
         """A copy in which each component, or each island, is linked to the area nearest to it."""
         from bym2core.graph.nearest import nearest_links
 
-        return self.edited(add=nearest_links(self, areas, islands_only))
+        position = as_ids(areas.index).get_indexer(self.ids)
+        if (position < 0).any():
+            raise InputError(f"The boundaries lack the graph's areas {listing(self.ids[position < 0])}.")
+        geographic = areas.crs is not None and areas.crs.is_geographic
+        links = nearest_links(areas.geometry.to_numpy()[position], self._components, geographic, islands_only)
+        return self._with_edits(links, [])
 
     def __repr__(self) -> str:
         counts = [(len(self), "area"), (self.n_links, "link"), (self.n_components, "component")]
@@ -145,15 +164,15 @@ class Graph:
             raise InputError(f"There is no area {listing(names[position < 0])}. Ids look like {listing(self.ids, 3)}.")
         return position
 
-    @cached_property
+    @cached
     def _adjacency(self) -> sparse.csr_array:
         return self.to_sparse()
 
-    @cached_property
+    @cached
     def _components(self) -> np.ndarray:
         return connected_components(self._adjacency, directed=False)[1]
 
-    @cached_property
+    @cached
     def _digest(self) -> str:
         return f"{len(self)}:{hashlib.sha256(self._pairs.tobytes()).hexdigest()}"
 

@@ -1,1 +1,1 @@
-"""How a model is fitted: sparse algebra, expectation propagation, integration over hyperparameters."""
+"""The engine. `posterior.infer` is its entry point, and docs/engine.md derives it in the code's own symbols."""

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bym2core.inference.ep.map_conditional import Conditional
+from bym2core.inference.ep.conditional import Conditional
 from bym2core.inference.ep.moments import NodeSummary
 from bym2core.inference.hyper.mixture import Mixture, skewed
 from bym2core.inference.posterior import Posterior
-from bym2core.inference.runtime import in_parallel, single_threaded_blas
+from bym2core.inference.runtime import PARALLEL_FROM, in_parallel, single_threaded_blas
 
-_CELLS_AT_ONCE = 2_000_000
-_MANY_AREAS = 500
+_CELLS_AT_ONCE = 2_000_000  # Draws times areas, which bounds the memory of a batch.
+_LARGEST_SCORE = 8  # No true normal score gets here.
+_MANY_AREAS = 500  # In effect, by their weights.
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Draws:
 
 
 def draw(posterior: Posterior, count: int, seed: int) -> Draws:
-    """A node by its weight, then that node's Gaussian, with each margin bent to its skewness."""
+    """A node by its weight, then that node's Gaussian, with each margin transformed to its skewness."""
     problem, random = posterior.problem, np.random.default_rng(seed)
     chosen = random.choice(len(posterior.weights), size=count, p=posterior.weights)
     areas = problem.structure.node_of_area
@@ -44,7 +45,9 @@ def draw(posterior: Posterior, count: int, seed: int) -> Draws:
                 ):
                     moments = posterior.moments(node, name)
                     # Where a constraint leaves no variance, the score is one rounding error over another.
-                    scores = np.clip(values.T / np.sqrt(np.maximum(moments[1], 1e-200)), -8, 8)
+                    scores = np.clip(
+                        values.T / np.sqrt(np.maximum(moments[1], 1e-200)), -_LARGEST_SCORE, _LARGEST_SCORE
+                    )
                     target[batch] = skewed(moments, scores)
     return Draws(np.array([posterior.nodes[index].theta for index in chosen]), coefficients, total, structured)
 
@@ -53,15 +56,14 @@ def contrast(posterior: Posterior, reference: np.ndarray, covariates: np.ndarray
     """Each area's effect less the average of all areas' effects under the weights `reference`."""
     problem = posterior.problem
     areas, size = problem.structure.node_of_area, problem.structure.size
-    on_areas, on_beta = np.zeros((size, 1)), np.zeros((size, len(problem.design.names)))
-    on_areas[areas, 0] = reference
+    on_areas, on_beta = np.zeros(size), np.zeros((size, len(problem.design.names)))
+    on_areas[areas] = reference
     if covariates is not None:
         on_beta[areas] = covariates
     from_user = np.linalg.inv(problem.design.to_user)
 
     def with_reference(conditional: Conditional) -> np.ndarray:
-        response = conditional.solve(on_areas, (on_beta - conditional.precision.centre).T @ on_areas, centred=True)
-        return (response.total + on_beta @ response.beta)[areas, 0]
+        return conditional.covariance_with_average(on_areas, on_beta)[areas]
 
     def at(node: NodeSummary) -> np.ndarray:
         mean, variance, third = posterior.moments(node, "total")
@@ -84,4 +86,4 @@ def contrast(posterior: Posterior, reference: np.ndarray, covariates: np.ndarray
         if covariates is None and 0 < reference @ reference < 1 / _MANY_AREAS:
             # An average over this many areas hardly varies, so one node's covariances serve for all.
             everywhere = with_reference(posterior.conditional(posterior.nodes[posterior.weights.argmax()]))
-        return Mixture(posterior.weights, in_parallel(at, posterior.nodes, size > 1_500))
+        return Mixture(posterior.weights, in_parallel(at, posterior.nodes, size > PARALLEL_FROM))

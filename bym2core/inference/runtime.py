@@ -16,6 +16,7 @@ Result = TypeVar("Result")
 
 # Each worker holds a factorisation, so more would cost memory for little gain.
 WORKERS = min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+PARALLEL_FROM = 1_500  # In areas. Below this, starting threads costs more than they save.
 
 
 def compiled(function: Callable[..., Any]) -> Any:

@@ -5,7 +5,7 @@ import csv
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from urllib.parse import quote, unquote
 
 import numpy as np
@@ -16,7 +16,8 @@ from bym2core.graph.graph import Graph, checked_ids, require_symmetric
 from bym2core.ids import match_ids
 from bym2core.io.name_encoding import choose_encoding
 from bym2core.io.source import Source
-from bym2core.messages import Caution, InputError, counted, listing, quoted, require_choice
+from bym2core.messages import InputError, counted, listing, quoted, require_choice, using
+from bym2core.notes import Caution
 
 GRAPH_FORMATS = ("graph", "gal", "csv")
 
@@ -101,8 +102,11 @@ def graph_text(graph: Graph, format: str) -> str:
     return "\n".join([header, *records, ""])
 
 
-def align_graph(graph: Graph, ids: pd.Index) -> Graph:
-    """The same links under the map's ids and in their order. Areas are matched by id, never by position."""
+def align_graph(graph: Graph, ids: pd.Index, id_columns: Iterable[str] = ()) -> Graph:
+    """The same links under the map's ids and in their order. Areas are matched by id, never by position.
+
+    `id_columns` are those of the map that would match, to be offered if `ids` do not.
+    """
     ids = checked_ids(ids)
     matching = match_ids(graph.ids, ids)
     position = matching.position
@@ -117,7 +121,11 @@ def align_graph(graph: Graph, ids: pd.Index) -> Graph:
         fix = (
             f"{_NODE_NUMBERS}, so choose an id column that holds those" if numbered else "Choose the same ids for both"
         )
-        raise InputError(f"The graph's ids are not the areas' ids. {' '.join(faults)} {fix} (--id).")
+        raise InputError(
+            f"The graph's ids are not the areas' ids. {' '.join(faults)} {fix}.",
+            remedies=using("id", id_columns),
+            asks_for="id",
+        )
     notes = list(graph.notes)
     for ignored, pairs in matching.repairs.items():
         example = " as ".join(map(quoted, pairs[0]))

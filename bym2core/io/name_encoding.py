@@ -10,7 +10,8 @@ import unicodedata
 from collections.abc import Sequence
 from functools import cache
 
-from bym2core.messages import Caution, InputError, listing, quoted
+from bym2core.messages import InputError, listing, quoted
+from bym2core.notes import Caution, Remedy
 
 # Icelandic is without its rare ý, which shares a byte with the common Turkish ı.
 _WESTERN = ("àâçéèêëîïôùûœ", "äöüß", "áéíóúñüàèòçï", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "áðéíóúþæö", "âêîôŵŷ")
@@ -44,7 +45,8 @@ _COMMON_CODES = {
 }
 _WIDER = {"iso8859-1": "cp1252", "shift_jis": "cp932", "gbk": "gb18030", "gb2312": "gb18030", "euc_kr": "cp949"}
 _PUNCTUATION = set("’‘“”–—«»°ºª·\xa0\u3000（）")
-_FIX = "name the encoding (--encoding)"
+_FIX = "name the encoding"
+_RIVAL_MARGIN = 0.1  # Of the letters. An encoding that explains nearly as many as the best may well be the right one.
 
 
 def codec_named(name: str) -> str | None:
@@ -68,25 +70,58 @@ def choose_encoding(values: Sequence[bytes], declared: str | None, chosen: str |
     if chosen is not None:
         codec = codec_named(chosen)
         if codec is None:
-            raise InputError(f"{quoted(chosen)} is not a known encoding. Try utf-8, cp1252 or cp932 (--encoding).")
-        if not _fits(values, codec):
-            raise InputError(f"The file's text is not in {codec}. Leave it to be detected, or {_FIX}.")
-        return codec, []
+            fault = f"{quoted(chosen)} is not a known encoding, such as utf-8, cp1252 or cp932."
+        elif not _fits(values, codec):
+            fault = f"The file's text is not in {codec}. Leave it to be detected, or {_FIX}."
+        else:
+            return codec, []
+        raise InputError(fault, remedies=reading_as("encoding", values, likely_encodings(values)))
     if not values:
         return declared or "utf-8", []
     if _fits(values, "utf-8"):
         wrong = declared not in (None, "utf-8")
         return "utf-8", [f"The text is in UTF-8, although the file says {declared}."] * wrong
-    sample = values[:: max(1, len(values) // 400)]
-    scores = {codec: _score(sample, codec) for codec in (*_ALPHABETS, *_COMMON_CODES) if _fits(values, codec)}
+    scores = _scores(values)
     best = max(scores, key=scores.__getitem__)
     if declared is not None:
         codec = _WIDER.get(declared, declared)
         if _fits(values, codec) and scores.get(codec, 1.0) >= scores[best] - 0.5:
             return codec, []
     reason = f"The file says that its text is in {declared}, but it is not" if declared else "No encoding is stated"
-    examples = listing([decoded(value, best) for value in sample[:3]])
-    return best, [Caution(f"{reason}. The text was read as {best}, which gives {examples}. If that is wrong, {_FIX}.")]
+    examples = listing([decoded(value, best) for value in _sample(values)[:3]])
+    doubt = f"{reason}. The text was read as {best}, which gives {examples}. If that is wrong, {_FIX}."
+    return best, [Caution(doubt, reading_as("encoding", values, likely_encodings(values)[1:]), "encoding")]
+
+
+def likely_encodings(values: Sequence[bytes]) -> list[str]:
+    """The best, then any that fit nearly as well and give other text."""
+    if _fits(values, "utf-8") or not values:
+        return ["utf-8"]
+    scores = _scores(values)
+    by_text: dict[str, str] = {}
+    for codec in sorted(scores, key=lambda codec: -scores[codec]):
+        if scores[codec] >= max(scores.values()) - _RIVAL_MARGIN:
+            by_text.setdefault(" ".join(decoded(value, codec) for value in _sample(values)), codec)
+    return list(by_text.values())
+
+
+def reading_as(setting: str, values: Sequence[bytes], encodings: Sequence[str]) -> list[Remedy]:
+    """Each is labelled with what it makes of the first value."""
+    return [
+        Remedy.of(
+            f"Read as {codec}" + "".join(f": {quoted(decoded(value, codec, 'replace'))}" for value in values[:1]),
+            **{setting: codec},
+        )
+        for codec in encodings
+    ]
+
+
+def _sample(values: Sequence[bytes]) -> Sequence[bytes]:
+    return values[:: max(1, len(values) // 400)]
+
+
+def _scores(values: Sequence[bytes]) -> dict[str, float]:
+    return {codec: _score(_sample(values), codec) for codec in (*_ALPHABETS, *_COMMON_CODES) if _fits(values, codec)}
 
 
 def _fits(values: Sequence[bytes], encoding: str) -> bool:

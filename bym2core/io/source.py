@@ -4,10 +4,10 @@ import hashlib
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
 from pathlib import Path
 
 from bym2core import limits
+from bym2core.cache import cached
 from bym2core.messages import InputError, quoted
 
 PathLike = str | os.PathLike[str]
@@ -17,32 +17,25 @@ BOUNDARY_SUFFIXES = (".gpkg", ".geojson", ".topojson", ".json", ".parquet", ".ge
 _SMALLER = "Use a part of the data, or simplify it."
 
 
-class ChoiceNeeded(InputError):
-    """The file can be read in several ways, and the user has to pick one of `choices` for `setting`."""
-
-    def __init__(self, message: str, setting: str = "", choices: Iterable[str] = ()) -> None:
-        super().__init__(message)
-        self.setting = setting
-        self.choices = list(choices)
-
-
 @dataclass(frozen=True)
 class Source:
     name: str
     """The bare file name. It is for messages and hints, and is never used as a path."""
     content: bytes = field(repr=False)
+    path: Path | None = field(default=None, compare=False)
+    """Where it was read from, so that it is never written over. None for an upload, or a file inside a study."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "name", self.name.replace("\\", "/").rpartition("/")[2])
         limits.require_within(len(self.content), limits.UPLOAD_BYTES, f"bytes in {quoted(self.name)}", _SMALLER)
 
-    @cached_property
+    @cached
     def digest(self) -> str:
         return hashlib.sha256(self.content).hexdigest()
 
     @classmethod
     def from_path(cls, path: PathLike) -> "Source":
-        file = _as_path(path)
+        file = as_path(path)
         try:
             if file.is_dir():
                 raise InputError(f"'{file}' is a folder. Name a file in it.")
@@ -53,13 +46,13 @@ class Source:
             raise InputError(f"There is no file '{file}'. Check the name and the folder.") from None
         except OSError as error:
             raise InputError(f"Cannot read '{file}': {error.strerror}. Check the file and its permissions.") from None
-        return cls(file.name, content)
+        return cls(file.name, content, file.absolute())
 
 
 def boundary_sources(path_or_paths: PathLike | Iterable[PathLike]) -> tuple[Source, ...]:
     """The files that these paths stand for: a shapefile's part brings the others, and a folder its boundary files."""
     paths = path_or_paths if isinstance(path_or_paths, Iterable) and not isinstance(path_or_paths, str) else None
-    named = [_as_path(path) for path in ([path_or_paths] if paths is None else paths)]
+    named = [as_path(path) for path in ([path_or_paths] if paths is None else paths)]
     try:
         files = dict.fromkeys(file for path in named for file in _with_companions(path))
     except OSError as error:
@@ -68,7 +61,7 @@ def boundary_sources(path_or_paths: PathLike | Iterable[PathLike]) -> tuple[Sour
     return tuple(Source.from_path(file) for file in files)
 
 
-def _as_path(path: object) -> Path:
+def as_path(path: object) -> Path:
     if not isinstance(path, str | os.PathLike) or "\0" in str(path):
         raise InputError(f"Expected the path of a file, not {quoted(path)}.")
     return Path(os.path.expanduser(path))  # noqa: PTH111  Path.expanduser raises on names such as '~$book.xlsx'.

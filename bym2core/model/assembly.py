@@ -8,20 +8,24 @@ import pandas as pd
 
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice
-from bym2core.messages import Caution, InputError, counted, listing, quoted
+from bym2core.messages import InputError, counted, listing, quoted
 from bym2core.model.design import Design, Term, build_design, columns_for, read_term
 from bym2core.model.families import FAMILIES
-from bym2core.model.hyperparameters import NOISE, chosen_hyperparameters
+from bym2core.model.families.base import Likelihood
+from bym2core.model.grouping import group_rows
+from bym2core.model.hyperparameters import chosen_hyperparameters, mentions_noise
+from bym2core.model.kinds import NOISE
 from bym2core.model.latent import MODELS
-from bym2core.model.observations import Observations, combined_labels
+from bym2core.model.observations import Observations
 from bym2core.model.options import field_options, linear_constraints
 from bym2core.model.problem import CoefficientPrior, Problem
 from bym2core.model.responses import Responses, missing_note, read_responses
+from bym2core.notes import Caution
 from bym2core.settings import ModelSettings
 
-SLOPE_VARIANCE = 1000.0
+SLOPE_VARIANCE = 1000.0  # R-INLA's default, a precision of 0.001.
 _NOISE_FLOOR = 1e-10  # Stands in for no noise at all, as a share of the response's variance.
-_FEW_EVENTS = 5
+_FEW_EVENTS = 5  # Below this, a coefficient's posterior is too skewed for three cumulants to describe.
 
 
 @dataclass(frozen=True)
@@ -55,34 +59,34 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
     design = build_design(terms, usable, settings.intercept)
     node = structure.node_of_area[data.area]
     offset = np.nan_to_num(responses.offset)
-    pattern = combined_labels(node, *(term.code for term in terms), pd.factorize(offset, sort=True)[0])
-    every_row = Observations(node, responses.y, responses.size, offset, design.matrix, pattern)
+    pattern = group_rows(node, *(term.code for term in terms), pd.factorize(offset, sort=True)[0]).of_row
+    every_row = Observations(node, family(responses.y, responses.size), offset, design.matrix, pattern)
     rows, level, scale, noiseless = every_row.take(usable), 0.0, 1.0, False
     scales = dict.fromkeys(latent.hyperparameters, scale)
-    if family.counts:
-        notes += _few_events(settings, terms, usable, rows)
+    if not family.measured:
+        notes += _few_events(settings, terms, usable, rows.likelihood)
     else:
-        values = rows.y - rows.offset
+        values, precision = rows.likelihood.y - rows.offset, rows.likelihood.size
         level, scale = float(values.mean()) * settings.intercept, float(values.std(ddof=1))
         if scale <= 1e-12 * np.abs(values).max():
             raise InputError(f"Column {quoted(settings.response)} is the same in every row. Choose another response.")
-        scales, rows = dict.fromkeys(scales, scale), replace(rows, y=values - level)
-        plain = rows.one_per_node and np.ptp(rows.size) == 0 and not settings.se
-        noiseless = bool(plain and latent.unstructured and not literal and not _mentions_noise(settings))
+        scales = dict.fromkeys(scales, scale)
+        plain = rows.one_per_node and np.ptp(precision) == 0 and not settings.se
+        noiseless = bool(plain and latent.unstructured and not literal and not mentions_noise(settings))
         if noiseless:
-            rows = replace(rows, size=np.full(len(rows), 1 / (_NOISE_FLOOR * scale**2)))
+            precision = np.full(len(rows), 1 / (_NOISE_FLOOR * scale**2))
             notes.append(
                 "With one plain value per area, noise cannot be told from the unstructured part, so that part holds "
                 "it. The structured part is the smoothed map."
             )
         elif not settings.se:
-            scales[NOISE] = scale * float(np.sqrt(rows.size.mean()))
+            scales[NOISE] = scale * float(np.sqrt(precision.mean()))
+        rows = replace(rows, likelihood=family(values - level, precision))
     if without := len(data.graph) - len(np.unique(rows.node)):
         notes.append(f"{counted(without, 'area')} without data; each is estimated from the model alone.")
-    hyperparameters = chosen_hyperparameters(settings, scales, family.counts)
+    hyperparameters = chosen_hyperparameters(settings, scales)
     return Problem(
         ids=data.graph.ids,
-        family=family,
         latent=latent,
         structure=structure,
         options=field_options(settings, latent, structure),
@@ -101,10 +105,6 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
     )
 
 
-def _mentions_noise(settings: ModelSettings) -> bool:
-    return any(name.startswith("noise") for name, _ in (*settings.prior, *settings.fixed, *settings.initial))
-
-
 def _covariates(
     frame: pd.DataFrame, settings: ModelSettings, responses: Responses
 ) -> tuple[list[Term], np.ndarray, list[str]]:
@@ -120,19 +120,20 @@ def _covariates(
     return terms, usable, list(notes)
 
 
-def _few_events(settings: ModelSettings, terms: list[Term], usable: np.ndarray, rows: Observations) -> list[str]:
+def _few_events(settings: ModelSettings, terms: list[Term], usable: np.ndarray, rows: Likelihood) -> list[str]:
     if not rows.y.any():
         raise InputError(f"Column {quoted(settings.response)} is zero in every complete row. Fill in the covariates.")
-    rarer = min(rows.y.sum(), (rows.size - rows.y).sum()) if settings.family == "binomial" else rows.y.sum()
-    if rarer < _FEW_EVENTS:
+    # Where the count has a ceiling, too few failures are as bad as too few events.
+    outcomes = (rows.y, rows.largest() - rows.y)
+    if min(part.sum() for part in outcomes) < _FEW_EVENTS:
         return [
             Caution(f"With fewer than {_FEW_EVENTS} events in all, the intervals of the overall level are too narrow.")
         ]
     thin = []
     for term in terms:
         if term.values is None or len(term.values) == 2:
-            events, size = (np.bincount(term.code[usable], values) for values in (rows.y, rows.size))
-            events = np.minimum(events, size - events) if settings.family == "binomial" else events
+            size = np.bincount(term.code[usable], rows.size)
+            events = np.minimum(*(np.bincount(term.code[usable], part) for part in outcomes))
             levels = term.levels if term.values is None else [f"{value:g}" for value in term.values]
             thin += [f"{term.name}[{levels[k]}]" for k in np.flatnonzero((size > 0) & (events < _FEW_EVENTS))]
     if not thin:
@@ -153,7 +154,7 @@ def _coefficient_prior(
     slope_text = f"N(0, {SLOPE_VARIANCE * (1 if literal else scale**2):.6g})"
     texts = {"slopes": slope_text + ("" if literal else " per standard deviation of the covariate")}
     flat = design.has_intercept and settings.priors == "pc"
-    if design.has_intercept and FAMILIES[settings.family].counts:
+    if design.has_intercept and not rows.likelihood.measured:
         root[0], texts["intercept"] = design.to_user[0], "N(0, 1)"
     elif design.has_intercept:
         root[0] = rows.design.mean(axis=0) / scale

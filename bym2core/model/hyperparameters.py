@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from bym2core.messages import InputError, listing, quoted
+from bym2core.model.families import FAMILIES
+from bym2core.model.kinds import KINDS, NOISE, Kind, is_share, precision_name
 from bym2core.model.priors import Prior, named_prior, parse_prior
 from bym2core.settings import ModelSettings
 
-NOISE = "noise_sd"
-LOGIT_PHI_RANGE = (-12.0, 12.0)
+LOGIT_PHI_RANGE = (-12.0, 12.0)  # Where R-INLA cuts its PC prior, whose tail towards phi = 1 hardly falls.
 SIGMA_RANGE = (1e-5, 1e3)
-"""In units of the response's scale."""
+"""In units of the response's scale. Beyond these, effects are nil or boundless for any purpose."""
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,12 @@ class Hyperparameter:
     """The prior takes no account of `scale`, so the range must reach where priors in plain units lie too."""
 
     @property
+    def kind(self) -> Kind:
+        return KINDS[self.name]
+
+    @property
     def is_share(self) -> bool:
-        return self.name == "phi"
+        return self.kind is Kind.SHARE
 
     @property
     def bounds(self) -> tuple[float, float]:
@@ -39,15 +44,11 @@ class Hyperparameter:
         return max(low, self.prior.support[0]), min(high, self.prior.support[1])
 
     def natural(self, theta: Any) -> np.ndarray:
-        """phi, or the standard deviation."""
+        """The share, or the standard deviation."""
         return special.expit(theta) if self.is_share else np.exp(-0.5 * np.asarray(theta))
 
 
-def precision_name(name: str) -> str:
-    return "noise_precision" if name == NOISE else name.replace("sigma", "precision")
-
-
-def chosen_hyperparameters(settings: ModelSettings, scales: dict[str, float], counts: bool) -> list[Hyperparameter]:
+def chosen_hyperparameters(settings: ModelSettings, scales: dict[str, float]) -> list[Hyperparameter]:
     """The preset's priors with the user's changes, for the hyperparameters named in `scales`."""
     priors = {name: value for name, value, _ in _by_name(settings.prior, scales, "prior")}
     initial, fixed = (
@@ -60,7 +61,7 @@ def chosen_hyperparameters(settings: ModelSettings, scales: dict[str, float], co
     return [
         Hyperparameter(
             name,
-            parse_prior(priors[name], name) if name in priors else _preset(settings.priors, name, scale, counts),
+            parse_prior(priors[name], name) if name in priors else _preset(settings, name, scale),
             scale,
             fixed.get(name, initial.get(name)),
             name in fixed,
@@ -69,11 +70,18 @@ def chosen_hyperparameters(settings: ModelSettings, scales: dict[str, float], co
     ]
 
 
-def _preset(preset: str, name: str, scale: float, counts: bool) -> Prior:
-    if name == "phi":
+def mentions_noise(settings: ModelSettings) -> bool:
+    """Any mention of the noise adds it to a model that would otherwise have none."""
+    named = (name for name, _ in (*settings.prior, *settings.fixed, *settings.initial))
+    return any(name in (NOISE, precision_name(NOISE)) for name in named)
+
+
+def _preset(settings: ModelSettings, name: str, scale: float) -> Prior:
+    preset = settings.priors
+    if is_share(name):
         return named_prior("pc" if preset == "pc" else "beta", (0.5, 0.5), name)
     if preset == "pc":
-        return named_prior("pc.prec", (scale if counts else 3 * scale, 0.01), name)
+        return named_prior("pc.prec", (FAMILIES[settings.family].largest_sigma * scale, 0.01), name)
     return named_prior("halfnormal", (scale,), name)
 
 
@@ -93,9 +101,9 @@ def _internal(name: str, given: Any, precision: bool) -> float:
         value = float(given)
     except (TypeError, ValueError):
         value = np.nan
-    if name == "phi":
+    if is_share(name):
         if not 0 < value < 1:
-            raise InputError(f"phi must lie between 0 and 1, not {quoted(given)}. For 0 use iid, and for 1 besag.")
+            raise InputError(f"{name} must lie between 0 and 1, not {quoted(given)}. For 0 use iid, and for 1 besag.")
         return float(special.logit(value))
     if not 1e-50 < value < 1e50:
         raise InputError(f"{precision_name(name) if precision else name} must be positive, not {quoted(given)}.")

@@ -12,6 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from bym2core.messages import InputError, quoted, require_choice
 from bym2core.model import expression
+from bym2core.model.kinds import is_share
 
 LogDensity = Callable[[np.ndarray], np.ndarray]
 _MAX_TABLE_POINTS = 20_000
@@ -93,10 +94,10 @@ _CATALOGUE = {
 def named_prior(name: str, parameters: Sequence[object], target: str) -> Prior:
     """A prior from the catalogue, for the hyperparameter `target`."""
     name = name.lower().replace("half-normal", "halfnormal").replace("logtgaussian", "logtnormal")
-    name = "pc.prec" if name == "pc" and target != "phi" else name
+    name = "pc.prec" if name == "pc" and not is_share(target) else name
     require_choice("prior", name, [*_CATALOGUE, "table: ...", "expression: ..."] if ":" not in name else _CATALOGUE)
     entry = _CATALOGUE[name]
-    if entry.only_for and (entry.only_for == "phi") != (target == "phi"):
+    if entry.only_for and (entry.only_for == "phi") != is_share(target):
         raise InputError(f"The {name} prior is for {entry.only_for}, not for {target}. Choose another.")
     values = _numbers(parameters, f"the {name} prior")
     if len(values) != len(entry.parameters):

@@ -1,13 +1,15 @@
 """A model and its data, checked and ready for the engine."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bym2core.model.design import Design
 from bym2core.model.families.base import Family
-from bym2core.model.hyperparameters import NOISE, Hyperparameter
+from bym2core.model.hyperparameters import Hyperparameter
+from bym2core.model.kinds import NOISE
 from bym2core.model.latent.base import LatentModel
 from bym2core.model.observations import Observations
 from bym2core.model.structure import Structure
@@ -45,7 +47,6 @@ class CoefficientPrior:
 @dataclass(frozen=True)
 class Problem:
     ids: pd.Index
-    family: Family
     latent: LatentModel
     structure: Structure
     options: FieldOptions
@@ -66,12 +67,25 @@ class Problem:
     """Gaussian data in which the unstructured part holds the noise."""
     notes: tuple[str, ...]
 
-    def loadings(self, theta: np.ndarray) -> tuple[float, float]:
-        structured, unstructured = self.latent.loadings(*theta[: len(self.latent.hyperparameters)])
-        return float(structured), float(unstructured)
+    @property
+    def family(self) -> Family:
+        return type(self.rows.likelihood)
+
+    def named(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        """`theta` has all the hyperparameters on their internal scale, along its last axis."""
+        return {hyper.name: theta[..., place] for place, hyper in enumerate(self.hyperparameters)}
+
+    def loadings(self, theta: np.ndarray) -> tuple[Any, Any]:
+        """s and t in b = s u + t v."""
+        values = self.named(theta)
+        return self.latent.loadings(*(values[name] for name in self.latent.hyperparameters))
+
+    @property
+    def estimates_noise(self) -> bool:
+        return any(hyper.name == NOISE for hyper in self.hyperparameters)
 
     def noise_precision(self, theta: np.ndarray) -> float:
-        return float(np.exp(theta[-1])) if self.hyperparameters[-1].name == NOISE else 1.0
+        return float(np.exp(self.named(theta).get(NOISE, 0.0)))
 
     def area_sums(self, values: np.ndarray) -> np.ndarray:
         """A value per row, added up by area."""

@@ -38,13 +38,12 @@ def _never_penalised(problem: Problem, directions: np.ndarray) -> np.ndarray:
     from scipy.optimize import linprog
 
     rows = problem.rows
-    y, size = (np.bincount(rows.node, part, len(directions)) for part in (rows.y, rows.size))
-    one_sided = (size > 0) & problem.family.at_extreme(y, size)
-    unseen = _null_space(directions[size > 0])
-    candidates = _null_space(directions[(size > 0) & ~one_sided])
+    totals, directions = rows.likelihood.summed(rows.by_node), directions[rows.node[rows.by_node.first_row]]
+    one_sided = totals.at_extreme()
+    unseen, candidates = _null_space(directions), _null_space(directions[~one_sided])
     if unseen.shape[1] or not candidates.shape[1]:
         return unseen
-    gains = np.where(y[one_sided] > 0, 1.0, -1.0)[:, None] * directions[one_sided] @ candidates
+    gains = np.where(totals.y[one_sided] > 0, 1.0, -1.0)[:, None] * directions[one_sided] @ candidates
     gains = np.unique(np.round(gains / np.abs(gains).max(), 10), axis=0)
     total = gains.sum(axis=0)
     best = linprog(-total, np.vstack([-gains, total]), np.r_[np.zeros(len(gains)), 1.0], bounds=(None, None))

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bym2core.messages import Caution, InputError, counted, listing, quoted, require_column, rows_named
+from bym2core.messages import InputError, counted, listing, quoted, require_column, rows_named
 from bym2core.model.families import FAMILIES
+from bym2core.model.families.base import Likelihood
+from bym2core.notes import Caution
 from bym2core.settings import ModelSettings
 
-_SIZE_ROLES = ("exposure", "trials", "se", "weights")
+SIZE_ROLES = ("exposure", "trials", "se", "weights")
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def read_responses(frame: pd.DataFrame, area: np.ndarray, ids: pd.Index, setting
     size = numeric_column(frame, size_column) if size_column else np.ones(len(frame))
     offset = numeric_column(frame, settings.offset) if settings.offset else np.zeros(len(frame))
     refuse_rows(frame, size_column, size < 0, "is negative", f"The {role} cannot be; correct or remove these rows.")
-    if family.counts:
+    if not family.measured:
         refuse_rows(frame, response, y < 0, "is negative", "Counts cannot be. Leave a missing count empty.")
         wrong = (y > 0) & (size == 0)
         if wrong.any():
@@ -54,10 +56,9 @@ def read_responses(frame: pd.DataFrame, area: np.ndarray, ids: pd.Index, setting
                 f"Areas {listing(ids[np.unique(area[wrong])])} have events in {quoted(response)} but zero "
                 f"{quoted(size_column)} ({rows_named(frame.index[wrong])}). Correct these rows or remove them."
             )
-    if settings.family == "binomial":
-        fix = "Check the two columns." if size_column else "Name the column of trials."
-        refuse_rows(frame, response, y > size, "is more than the number of trials", fix)
-    if settings.family == "poisson" and settings.offset:
+    fix = "Check the two columns." if size_column else f"Name the column of {family.size_title}."
+    refuse_rows(frame, response, y > family(y, size).largest(), f"is more than the number of {family.size_title}", fix)
+    if family.takes_exposure() and settings.offset:
         fix = "An offset is on the log scale: give a population or policy-years as the exposure instead."
         refuse_rows(frame, settings.offset, np.abs(offset) > 50, "is beyond ±50", fix)
         size, offset = np.exp(offset), np.zeros(len(frame))
@@ -68,14 +69,14 @@ def read_responses(frame: pd.DataFrame, area: np.ndarray, ids: pd.Index, setting
     notes = _left_out(frame, settings, y, size_column, size, offset)
     if not usable.any():
         raise InputError(f"No row can be used: each lacks {quoted(response)} or its {role or 'offset'}.")
-    if family.counts:
-        notes += _count_checks(frame, settings, np.where(usable, y, 0), np.where(usable, size, 0))
+    if not family.measured:
+        notes += _total_checks(frame, settings, family(np.where(usable, y, 0), np.where(usable, size, 0)))
     return Responses(y, size, offset, usable, notes)
 
 
 def _size_role(settings: ModelSettings) -> str | None:
     family = FAMILIES[settings.family]
-    roles = [role for role in _SIZE_ROLES if getattr(settings, role)]
+    roles = [role for role in SIZE_ROLES if getattr(settings, role)]
     for role in roles:
         if role not in family.size_roles:
             raise InputError(f"The {family.title} family takes {' or '.join(family.size_roles)}, not {role}.")
@@ -113,20 +114,22 @@ def missing_note(frame: pd.DataFrame, column: str | None, rows: np.ndarray) -> C
     )
 
 
-def _count_checks(frame: pd.DataFrame, settings: ModelSettings, y: np.ndarray, size: np.ndarray) -> list[str]:
-    name, notes = quoted(settings.response), []
+def _total_checks(frame: pd.DataFrame, settings: ModelSettings, rows: Likelihood) -> list[str]:
+    name, y, notes = quoted(settings.response), rows.y, []
     if not y.any():
         raise InputError(f"Column {name} is zero in every row, so there is no rate to map. Choose another response.")
-    if settings.family == "binomial" and (y == size).all():
-        raise InputError(f"Column {name} equals the number of trials in every row, so there is nothing to map.")
+    if (y == rows.largest()).all():
+        raise InputError(
+            f"Column {name} equals the number of {rows.size_title} in every row, so there is nothing to map."
+        )
     fractional = np.abs(y - np.round(y)) > 1e-6
-    if fractional.any():
+    if rows.whole_numbers and fractional.any():
         notes.append(
             Caution(
                 f"Column {name} is not a whole number in {rows_named(frame.index[fractional])}. It is fitted as "
                 "counts. If it holds rates, the intervals are wrong: use the counts, with the population as exposure."
             )
         )
-    if settings.family == "poisson" and not (settings.exposure or settings.offset):
+    if rows.takes_exposure() and not (settings.exposure or settings.offset):
         notes.append(Caution("No exposure was given, so every row counts as one unit and larger areas look riskier."))
     return list(notes)

@@ -6,21 +6,22 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import folium
 import numpy as np
 import pandas as pd
 import streamlit as st
 from matplotlib.figure import Figure
 
 from bym2core.io.writing.tables import csv_bytes
-from bym2core.messages import Caution, InputError, counted
+from bym2core.messages import InputError, counted
+from bym2core.notes import Caution
+from bym2core.ui import remedies
 from bym2core.ui.glossary import HELP
-from bym2core.ui.state import visit
-from bym2core.ui.text import message, plain
+from bym2core.ui.state import change, visit
+from bym2core.ui.text import plain
 from bym2core.viz.figures import render
-from bym2core.viz.maps import interactive as maps
 from bym2core.viz.wording import figure
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.steps import Step, keeping
 
 # An edit and the request for a file arrive together, and are handled in different threads.
 _EDIT_SECONDS = 0.4
@@ -32,9 +33,10 @@ UNEXPECTED = (
 )
 
 
-def error(problem: Exception) -> None:
+def error(problem: Exception, apply: remedies.Apply = change) -> None:
     if isinstance(problem, InputError):
-        st.error(message(problem), icon=":material/error:")
+        st.error(remedies.worded(problem.note), icon=":material/error:")
+        remedies.buttons(problem.note, apply)
     else:
         logging.getLogger(__name__).error("Unexpected error", exc_info=problem)
         st.error(UNEXPECTED, icon=":material/error:")
@@ -56,12 +58,13 @@ def notes(said: Iterable[str], title: str = "") -> None:
     with st.container():
         for note in said:
             if isinstance(note, Caution):
-                st.warning(message(note), icon=":material/warning:")
+                st.warning(remedies.worded(note), icon=":material/warning:")
+                remedies.buttons(note)
         if others and title:
             with st.expander(f"{title} ({counted(len(others), 'note')})"):
-                st.markdown("\n".join(f"- {message(note)}" for note in others))
+                st.markdown("\n".join(f"- {remedies.worded(note)}" for note in others))
         elif others:
-            st.caption(" ".join(map(message, others)))
+            st.caption(" ".join(map(remedies.worded, others)))
 
 
 def heading(title: str, term: str = "") -> None:
@@ -96,37 +99,32 @@ def is_dark() -> bool:
     return st.context.theme.type == "dark"
 
 
-def map_html(pipeline: Pipeline, view: Callable[[Pipeline, bool], folium.Map], key: Hashable, dark: bool) -> str:
-    """`key` is whatever the view depends on, besides the wording and the theme."""
-    cache = pipeline.memo.of(view.__name__)
-    return cache.get((key, pipeline.settings.display, dark), lambda: maps.page(view(pipeline, dark)))
-
-
-def show_map(pipeline: Pipeline, view: Callable[[Pipeline, bool], folium.Map], key: Hashable, height: int) -> None:
+def show_map(pipeline: Pipeline, page: Callable[[Pipeline, bool], Step[str]], name: str, height: int) -> None:
+    """The name is the frame's alternative text."""
     if not pipeline.inputs.areas:
         st.caption("There is no map, because this study has no boundaries.")
         return
     with st.container(), reported():
         with st.spinner("Drawing the map"):
-            html = map_html(pipeline, view, key, is_dark())
-        st.iframe(html, height=height, alt=view.__name__.replace("_", " ").capitalize())
+            html = page(pipeline, is_dark())()
+        st.iframe(html, height=height, alt=name)
 
 
-def chart(pipeline: Pipeline, name: str, key: Hashable, draw: Callable[[bool], Figure | None]) -> None:
-    """`draw` is told whether the theme is dark. The name is also the picture's alternative text."""
-    dark = is_dark()
-
-    def picture() -> bytes | None:
-        drawn = draw(dark)
-        if drawn is None:
-            return None
-        # A change of theme does not redraw the page, and the chart must stay legible until something does.
-        drawn.set_facecolor(_DARK_PAGE if dark else "white")
-        return render(drawn)
-
+def chart(name: str, source: Step[Any], draw: Callable[..., Figure | None], *options: Hashable) -> None:
+    """Shows `draw(the step's result, *options, dark)`. The name is the picture's alternative text."""
     with reported():
-        if image := pipeline.memo.of(f"chart: {name}").get((key, dark), picture):
+        if image := source.then(_picture, draw, options, is_dark())():
             st.image(image, width="stretch", alt=name)
+
+
+@keeping(32)  # Every chart of every page, for two fits.
+def _picture(value: Any, draw: Callable[..., Figure | None], options: tuple[Hashable, ...], dark: bool) -> bytes | None:
+    drawn = draw(value, *options, dark)
+    if drawn is None:
+        return None
+    # A change of theme does not redraw the page, and the chart must stay legible until something does.
+    drawn.set_facecolor(_DARK_PAGE if dark else "white")
+    return render(drawn)
 
 
 def download(label: str, file_name: str, mime: str, build: Callable[[Pipeline], bytes], **look: Any) -> None:

@@ -22,7 +22,7 @@ class Form:
     """`values` are by name, and `save` is called with the one that the user changed."""
 
     def __init__(self, values: Mapping[str, Any], save: Callable[..., None], prefix: str = "") -> None:
-        self.values, self._save, self._prefix = values, save, prefix
+        self.values, self.save, self._prefix = values, save, prefix
 
     @classmethod
     def of_settings(cls) -> "Form":
@@ -41,7 +41,7 @@ class Form:
             key = fresh_key(self._prefix + name, renew=True) + variant
 
         def save() -> None:
-            self._save(**{name: stored(st.session_state[key])})
+            self.save(**{name: stored(st.session_state[key])})
 
         return {"key": key, "on_change": save, "help": HELP.get(name)}
 

@@ -7,8 +7,9 @@ from importlib import resources
 import streamlit as st
 
 from bym2core.messages import InputError
-from bym2core.ui import display, navigation, progress, state, warming
-from bym2core.ui.text import message
+from bym2core.notes import Note, as_note
+from bym2core.ui import display, navigation, progress, remedies, state, warming
+from bym2core.workflow.dataset import LEAVE_OUT
 from bym2core.workflow.guesses import safe_guesses
 from bym2core.workflow.outputs import EXPORTS
 from bym2core.workflow.pipeline import Pipeline
@@ -23,6 +24,7 @@ def page(step: str) -> Iterator[Pipeline]:
     """Yields the visitor's study. Whatever goes wrong inside is shown as a message."""
     navigation.take_over()
     warming.start()
+    state.visit().remedies_drawn.clear()
     progress.move_on(step)
     st.html(_STYLE)
     with st.container(), display.reported():
@@ -66,9 +68,9 @@ def require_rows(pipeline: Pipeline) -> None:
         pipeline.rows()
         unmatched = bool(pipeline.inputs.data and pipeline.inputs.areas and pipeline.join().unmatched_rows)
     except InputError as problem:
-        _stop(message(problem), "data")
+        _stop(problem.note, "data")
     if unmatched and not pipeline.settings.join.drop_unmatched:
-        _stop("Some rows match no area. Correct their ids, or agree to leave them out.", "data")
+        _stop(Note("Some rows match no area. Correct their ids, or agree to leave them out.", [LEAVE_OUT]), "data")
 
 
 def require_fit(pipeline: Pipeline) -> None:
@@ -77,7 +79,7 @@ def require_fit(pipeline: Pipeline) -> None:
         require_rows(pipeline)
     if pipeline.settings.model.response is None:
         _stop("There is no model yet. Choose the response, then fit.", "model")
-    if progress.is_running("fit") or pipeline.finished("fit") is None:
+    if progress.is_running("fit") or not pipeline.is_fitted:
         if progress.is_running("fit"):
             st.info("The model is being fitted. The results will appear here.")
         elif pipeline.is_stale:
@@ -87,7 +89,7 @@ def require_fit(pipeline: Pipeline) -> None:
         progress.button("Fit", "fit", progress.fitting(pipeline), primary=True)
         navigation.link("model", "Go to Model")
         st.stop()
-    if not pipeline.fit().converged:
+    if not pipeline.smoothing().converged:
         st.error(
             "**The fit did not converge. Do not rely on any number here.** "
             "Try the default priors, or fewer covariates. The Results page says what went wrong.",
@@ -96,7 +98,8 @@ def require_fit(pipeline: Pipeline) -> None:
 
 
 def _stop(needed: str, step: str) -> None:
-    st.info(needed)
+    st.info(remedies.worded(needed))
+    remedies.buttons(as_note(needed))
     navigation.link(step, f"Go to {step.capitalize()}")
     st.stop()
 
@@ -105,13 +108,17 @@ def _read_new_files() -> None:
     """Once for each way of reading the files: forget the columns that are gone, and fill in safe guesses."""
     visit = state.visit()
     pipeline = visit.pipeline
-    key = pipeline.inputs.key("areas", "data"), pipeline.settings.boundaries, pipeline.settings.table
-    if not key[0] or visit.choices.get("read") == key or progress.is_running("fit"):
+    key = pipeline.layer.key, pipeline.table.key, pipeline.settings.boundaries.id
+    if (
+        not (pipeline.inputs.areas or pipeline.inputs.data)
+        or visit.choices.get("read") == key
+        or progress.is_running("fit")
+    ):
         return
     # The Data page reports files that cannot be read, beside the options that may mend them.
     with suppress(InputError), st.spinner("Reading the files"):
         warming.wait_for_imports()
-        if pipeline.finished("fit") is None:
+        if not pipeline.is_fitted:
             pipeline = without_lost_columns(pipeline)
             state.keep(pipeline.updated(**safe_guesses(pipeline)))
         visit.choices["read"] = key

@@ -32,10 +32,11 @@ def fitting(pipeline: Pipeline) -> Work:
     dark = display.is_dark()
 
     def work(progress: Progress) -> None:
-        pipeline.fit(part_of(progress, 0.0, 0.95))
+        progress(0.0, "Reading the data and building the graph")
+        pipeline.smoothing(part_of(progress, 0.0, 0.95))
         if pipeline.inputs.areas:
             progress(0.95, "Drawing the map")
-            display.map_html(pipeline, views.results_map, pipeline.data_key, dark)
+            views.results_page(pipeline, dark)()
 
     return work
 

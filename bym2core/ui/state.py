@@ -1,6 +1,7 @@
 """What the app remembers about one visitor. Nothing here is shared between browser tabs."""
 
-from dataclasses import dataclass, field
+from collections import Counter
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import streamlit as st
@@ -23,6 +24,8 @@ class Visit:
     """Choices that are not settings of the study. Streamlit forgets a widget's value once it leaves the page."""
     failures: list[Exception] = field(default_factory=list)
     """From downloads, which are built when no page is being drawn."""
+    remedies_drawn: Counter[str] = field(default_factory=Counter)
+    """On the page that is being drawn, where one remedy may be offered twice."""
 
     def stop_jobs(self) -> None:
         for job in self.jobs.values():
@@ -55,6 +58,7 @@ def change(**settings: Any) -> None:
 
 
 def _model_key(pipeline: Pipeline) -> object:
-    """Like `data_key`, but it never reads a file."""
-    groups = [group for name, group in pipeline.settings.groups().items() if name not in ("factors", "display")]
-    return pipeline.inputs.key("areas", "data", "graph"), groups
+    """What a fit depends on. Unlike its step's key, this never reads a file."""
+    settings = pipeline.updated(threshold=None).settings
+    groups = [group for name, group in settings.groups().items() if name not in ("factors", "display")]
+    return replace(pipeline.inputs, current=None), groups

@@ -1,25 +1,26 @@
 """Taking files. One that cannot be read is held apart with its error, and the study stays as it was."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 from typing import Any
 
 import streamlit as st
 
-from bym2core.io.source import SHAPEFILE_PARTS, ChoiceNeeded, Source
-from bym2core.messages import listing
+from bym2core.io.source import SHAPEFILE_PARTS, Source
+from bym2core.messages import ChoiceNeeded, listing
 from bym2core.settings import BoundarySettings, Settings, TableSettings
-from bym2core.ui import display, state, warming
+from bym2core.ui import display, remedies, state, warming
 from bym2core.ui.form import Form, fresh_key
-from bym2core.ui.text import message, plain
+from bym2core.ui.text import plain
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.revision import with_file
 
-_READERS = {
-    "areas": Pipeline.layer,
-    "data": Pipeline.table,
-    "graph": Pipeline.unedited_graph,
-    "current": Pipeline.current_table,
+_READERS: dict[str, Callable[[Pipeline], object]] = {
+    "areas": lambda pipeline: pipeline.layer(),
+    "data": lambda pipeline: pipeline.table(),
+    "graph": lambda pipeline: pipeline.unedited_graph(),
+    "current": lambda pipeline: pipeline.current_table(),
 }
 _SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
 
@@ -66,7 +67,8 @@ def reading_options(form: Form, role: str) -> None:
 
 
 def ask(form: Form, choice: ChoiceNeeded) -> None:
-    st.info(message(choice))
+    st.info(plain(choice.note))
+    remedies.buttons(choice.note, form.save)
     form.select(choice.setting.replace("_", " ").capitalize(), choice.setting, choice.choices, "Choose one")
 
 
@@ -129,7 +131,7 @@ def _show_refusal(role: str, offer: _Offer, problem: Exception) -> None:
     if isinstance(problem, ChoiceNeeded) and problem.setting in readable:
         ask(form, problem)
         return
-    display.error(problem)
+    display.error(problem, retry)
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption(f"{plain(listing([source.name for source in offer.sources]))} was not used. Nothing else changed.")
         st.button("Dismiss", key=f"dismiss {role}", type="tertiary", on_click=_hold, args=(role, None))

@@ -6,8 +6,7 @@ import warnings
 from functools import cache
 from importlib import import_module
 
-from streamlit import config
-
+from bym2core import streamlit_internals
 from bym2core.inference.warm_up import warm_up
 from bym2core.messages import FitWarning
 from bym2core.viz.maps.classifiers import load_mapclassify
@@ -20,8 +19,7 @@ _imported, _compiled = threading.Event(), threading.Event()
 def start() -> None:
     # The pages show what these warnings say, and the server's log is no place for a visitor's ids.
     warnings.filterwarnings("ignore", category=FitWarning)
-    # A full collection after every redraw of a progress bar would hold up the work that the bar is watching.
-    config.set_option("runner.postScriptGC", False)
+    streamlit_internals.stop_collecting_after_each_run()
     threading.Thread(target=_warm, name="bym2 warm-up", daemon=True).start()
 
 

@@ -1,5 +1,6 @@
 """From a table as it was read, and perhaps the areas' own attributes, to the typed rows that a model needs."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +11,19 @@ from bym2core.graph.lattice import Lattice, detect_lattice, lattice_of
 from bym2core.ids import distinct_ids
 from bym2core.io.joins.rows import Join, join_rows
 from bym2core.io.tables import numbers
-from bym2core.messages import Caution, InputError, counted, listing, quoted, require_column
+from bym2core.io.tables.roles import usual_columns
+from bym2core.messages import InputError, counted, listing, offering, quoted, require_column, using
 from bym2core.model.assembly import Dataset
+from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
+from bym2core.notes import Caution, Remedy
 from bym2core.settings import ModelSettings
 
+LEAVE_OUT = Remedy.of("Leave these rows out", drop_unmatched=True)
+
 _AMOUNTS = ("response", "exposure", "trials", "se", "weights", "expected", "cost")
+_ROLES = (*_AMOUNTS, "offset", "row", "column")
+_FOR_BOUNDARIES = {"categorical": "categorical"}  # The one remedy that reaches a column of theirs.
 
 
 @dataclass(frozen=True)
@@ -27,6 +35,9 @@ class Rows:
     decimal: str | None = None
     areas: pd.DataFrame | None = None
     """Indexed like the graph. A GeoDataFrame where there are boundaries."""
+    notes: tuple[str, ...] = ()
+    is_table: bool = True
+    """False where the rows are the boundaries' own, which the table's reading options do not reach."""
 
 
 @dataclass(frozen=True)
@@ -37,7 +48,7 @@ class Prepared:
 
 
 def used_columns(settings: ModelSettings) -> list[str]:
-    single = [getattr(settings, role) for role in (*_AMOUNTS, "offset", "row", "column")]
+    single = [getattr(settings, role) for role in _ROLES]
     return [
         name
         for name in dict.fromkeys([*single, *settings.covariates, *settings.rating_factors, *settings.strata])
@@ -49,7 +60,7 @@ def audit_join(rows: Rows, ids: pd.Index, settings: ModelSettings) -> Join:
     """The join, with the share of events and exposure that it loses where those columns can be read."""
 
     def amounts(name: str | None) -> np.ndarray | None:
-        if name not in rows.frame or settings.family == "gaussian":
+        if name not in rows.frame or FAMILIES[settings.family].measured:
             return None
         try:
             return numbers.numbers(rows.frame[name], rows.decimal)[0].to_numpy()
@@ -61,14 +72,16 @@ def audit_join(rows: Rows, ids: pd.Index, settings: ModelSettings) -> Join:
 
 def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: bool) -> Prepared:
     if settings.response is None:
-        raise InputError("Choose the response: the column of counts or values to model (--response).")
+        likely = using("response", usual_columns("response", rows.frame.columns))
+        message = "Choose the response: the column of counts or values to model."
+        raise InputError(message, remedies=likely, asks_for="response")
     own = [name for name in used_columns(settings) if name in rows.frame]
     borrowed = [name for name in used_columns(settings) if name not in own]
     for name in borrowed:
-        require_column(
-            name, dict.fromkeys([*rows.frame.columns, *([] if rows.areas is None else rows.areas.columns)]), "the data"
-        )
-    frame, notes = _typed(rows.frame[own], settings, rows.decimal)
+        known = dict.fromkeys([*rows.frame.columns, *([] if rows.areas is None else rows.areas.columns)])
+        require_column(name, known, "the data", next((role for role in _ROLES if getattr(settings, role) == name), ""))
+    with nullcontext() if rows.is_table else offering(_FOR_BOUNDARIES):
+        frame, notes = _typed(rows.frame[own], settings, rows.decimal)
     join = audit_join(Rows(frame, rows.ids), graph.ids, settings)
     matched = join.area >= 0
     if not matched.any():
@@ -77,20 +90,21 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
             f"{listing(graph.ids[:3])}. Check the two id columns."
         )
     if not matched.all() and not drop_unmatched:
-        raise InputError(f"{join.summary} Correct these ids, or agree to leave the rows out (--drop-unmatched).")
+        raise InputError(f"{join.summary} Correct these ids, or agree to leave the rows out.", remedies=[LEAVE_OUT])
     notes += [*join.notes, *[Caution(f"Left out, as agreed: {join.summary}")] * (not matched.all())]
     frame, area = (frame, join.area) if matched.all() else (frame[matched], join.area[matched])
     per_area = np.bincount(area, minlength=len(graph))
     of_areas = None
     if borrowed and rows.areas is not None:
-        roles = (*_AMOUNTS, "offset") if settings.family == "poisson" else _AMOUNTS
+        roles = (*_AMOUNTS, "offset") if FAMILIES[settings.family].takes_exposure() else _AMOUNTS
         amounts = [name for name in borrowed if name in [getattr(settings, role) for role in roles]]
         if amounts and per_area.max() > 1:
             raise InputError(
                 f"{listing(amounts)} has one value per area, but the table has several rows for some areas, so it "
                 "would be counted more than once. Use a column of the table."
             )
-        attributes, more = _typed(pd.DataFrame(rows.areas[borrowed]), settings, None)
+        with offering(_FOR_BOUNDARIES):
+            attributes, more = _typed(pd.DataFrame(rows.areas[borrowed]), settings, None)
         frame, notes = frame.join(attributes.iloc[area].set_axis(frame.index)), notes + more
         of_areas = attributes[[name for name in borrowed if name in settings.covariates]]
     if empty := [name for name in frame if frame[name].isna().all()]:
@@ -115,7 +129,7 @@ def _typed(frame: pd.DataFrame, settings: ModelSettings, decimal: str | None) ->
         elif name in (*settings.categorical, *settings.strata) and not pd.api.types.is_numeric_dtype(column):
             columns[name], more = numbers.categories(column)
         else:
-            columns[name], more = numbers.covariate(column, decimal)
+            columns[name], more = numbers.covariate(column, decimal, settings.categorical)
         notes += more
     return pd.DataFrame(columns, index=frame.index, copy=False), notes
 
@@ -147,7 +161,7 @@ def _lattice(
 def lattice_graph(rows: Rows, settings: ModelSettings) -> Graph:
     """For lattice data that come with neither boundaries nor a graph."""
     if not (MODELS[settings.model].on_lattice and settings.row and settings.column):
-        raise InputError("Give the boundaries (--areas) or a graph (--graph), so that neighbours are known.")
+        raise InputError("Give the boundaries or a graph, so that neighbours are known.", asks_for=("areas", "graph"))
     ids = distinct_ids(rows.ids)[1]
     unlinked = Graph(ids[ids != ""], np.zeros((0, 2)))
     lattice = prepare(rows, unlinked, settings, drop_unmatched=True).data.lattice

@@ -1,20 +1,19 @@
 """The columns that a model may use, and the few that can be chosen for the user without risk."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bym2core.io.tables.numbers import looks_numeric
-from bym2core.workflow.preparation import Preparation
+from bym2core.io.tables.reading import Table
+from bym2core.io.tables.roles import usual_columns
+from bym2core.model.families import FAMILIES
+from bym2core.workflow.pipeline import Pipeline
 
-_USUAL_NAMES = {
-    "response": r"(n|num|no)?(claims|cases|deaths|events)|claim(nb|count|counts)|observed|obs|count",
-    "exposure": r"(earned)?exposure|expo|population|pop|births|(person|policy)years|expected",
-    "label": r"(area|county|district|region|municipality)?name",
-}
+if TYPE_CHECKING:
+    from bym2core.io.boundaries.reading import Boundaries
 
 
 @dataclass(frozen=True)
@@ -26,27 +25,25 @@ class Columns:
     of_areas: tuple[str, ...]
 
 
-def columns_of(preparation: Preparation) -> Columns:
-    inputs, settings = preparation.inputs, preparation.settings
-    table = preparation.table().frame if inputs.data else pd.DataFrame()
-    areas = preparation.boundaries().areas.drop(columns="geometry") if inputs.areas else pd.DataFrame()
-
-    def build() -> Columns:
-        found = dict(table.items()) | {name: areas[name] for name in areas if name not in table}
-        numeric = (name for name, column in found.items() if looks_numeric(column))
-        return Columns(tuple(found), tuple(numeric), tuple(areas))
-
-    key = inputs.key("areas", "data"), settings.boundaries, settings.table, tuple(areas)
-    return preparation.memo.of("columns").get(key, build)
+def columns_of(pipeline: Pipeline) -> Columns:
+    table = pipeline.table.output if pipeline.inputs.data else None
+    return pipeline.memo.step(_columns, table, pipeline.boundaries.output if pipeline.inputs.areas else None)()
 
 
-def safe_guesses(preparation: Preparation) -> dict[str, Any]:
+def _columns(table: Table | None, boundaries: "Boundaries | None") -> Columns:
+    frame = table.frame if table else pd.DataFrame()
+    areas = boundaries.areas.drop(columns="geometry") if boundaries else pd.DataFrame()
+    found = dict(frame.items()) | {name: areas[name] for name in areas if name not in frame}
+    return Columns(tuple(found), tuple(name for name, column in found.items() if looks_numeric(column)), tuple(areas))
+
+
+def safe_guesses(pipeline: Pipeline) -> dict[str, Any]:
     """A role is filled only if it is empty and exactly one column has a name that is usual for it."""
-    columns, model = columns_of(preparation), preparation.settings.model
-    guesses = {"label": preparation.settings.display.label or _only("label", columns.of_areas)}
-    if model.response is None and model.family == "poisson":
+    columns, model = columns_of(pipeline), pipeline.settings.model
+    guesses = {"label": pipeline.settings.display.label or _only("label", columns.of_areas)}
+    if model.response is None and FAMILIES[model.family].two_stages:
         # An area's own amounts would be counted once for each of its rows in a table.
-        own = [name for name in columns.numeric if not preparation.inputs.data or name in preparation.table().frame]
+        own = [name for name in columns.numeric if not pipeline.inputs.data or name in pipeline.table().frame]
         guesses["response"] = _only("response", own)
         if not (model.exposure or model.offset or model.expected):
             guesses["exposure"] = _only("exposure", own)
@@ -54,5 +51,5 @@ def safe_guesses(preparation: Preparation) -> dict[str, Any]:
 
 
 def _only(role: str, names: Iterable[str]) -> str | None:
-    found = [name for name in names if re.fullmatch(_USUAL_NAMES[role], re.sub(r"[\s_.-]", "", name.lower()))]
+    found = usual_columns(role, names)
     return found[0] if len(found) == 1 else None

@@ -1,6 +1,5 @@
 """Every file that a user can take away."""
 
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -9,11 +8,13 @@ from pathlib import Path
 import pandas as pd
 
 from bym2core.io.graph_files import graph_text
-from bym2core.io.writing.tables import csv_bytes, workbook_bytes, write_atomically
-from bym2core.messages import Caution, InputError, listing, quoted, require_choice
+from bym2core.io.source import PathLike, Source, as_path
+from bym2core.io.writing.files import is_input, write_files
+from bym2core.io.writing.tables import csv_bytes, workbook_bytes
+from bym2core.messages import InputError, listing, quoted, require_choice
+from bym2core.notes import Caution
 from bym2core.settings import EXPORT_NAMES
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Preparation
 from bym2core.workflow.record import graph_record, json_bytes, run_record
 
 
@@ -30,8 +31,8 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
     """By file stem. Diagnostics and validation are included once they have been run."""
     smoothing, factors = pipeline.fit(), pipeline.factors()
     diagnostics, validation, severity = (
-        pipeline.finished("diagnostics"),
-        pipeline.finished("validation"),
+        pipeline.diagnostics.finished(),
+        pipeline.validation.finished(),
         smoothing.severity,
     )
     tables = {
@@ -43,7 +44,7 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
         "severity_parameters": severity.estimate.parameters if severity else None,
         "severity_areas": severity.estimate.areas if severity else None,
         "diagnostics": diagnostics.areas if diagnostics else None,
-        "sensitivity": pipeline.finished("sensitivity"),
+        "sensitivity": pipeline.sensitivity.finished(),
         "validation": validation.table if validation else None,
         "lift": validation.lift if validation else None,
     }
@@ -51,7 +52,7 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
 
 
 def workbook(pipeline: Pipeline) -> bytes:
-    record, sheets, validation = run_record(pipeline), result_tables(pipeline), pipeline.finished("validation")
+    record, sheets, validation = run_record(pipeline), result_tables(pipeline), pipeline.validation.finished()
     if pipeline.inputs.areas and (names := pipeline.names()):
         sheets["factors"] = pd.concat(
             [pd.Series(names, sheets["factors"].index, name="name"), sheets["factors"]], axis=1
@@ -105,7 +106,7 @@ def map_picture(kind: str, pipeline: Pipeline, key: str = "factor") -> bytes:
 
     by_key = {quantity.key: quantity for quantity in quantities(pipeline)}
     require_choice("quantity", key, by_key)
-    no_data = pipeline.fit().estimate.areas["observed"].isna().to_numpy()
+    no_data = ~pipeline.estimate().has_data
     figure = static_map(pipeline.outline(), by_key[key], no_data=no_data, among=tuple(by_key.values()))
     return render(figure, "svg" if kind == "svg" else "png")
 
@@ -155,13 +156,13 @@ def check_exports(pipeline: Pipeline, exports: Iterable[str]) -> None:
     for name in exports:
         require_choice("export", name, EXPORT_NAMES)
         if EXPORTS[name].needs_boundaries and not pipeline.inputs.areas:
-            raise InputError(f"The export {quoted(name)} needs the boundaries (--areas).")
+            raise InputError(f"The export {quoted(name)} needs the boundaries.", asks_for="areas")
 
 
-def graph_files(preparation: Preparation) -> dict[str, bytes]:
-    graph = preparation.graph()
+def graph_files(pipeline: Pipeline) -> dict[str, bytes]:
+    graph = pipeline.graph()
     files = {f"neighbours.{kind}": graph_text(graph, kind).encode() for kind in ("csv", "graph", "gal")}
-    return files | {"graph.json": json_bytes(graph_record(preparation))}
+    return files | {"graph.json": json_bytes(graph_record(pipeline))}
 
 
 def result_files(pipeline: Pipeline, exports: Iterable[str] = ()) -> dict[str, bytes]:
@@ -175,24 +176,22 @@ def result_files(pipeline: Pipeline, exports: Iterable[str] = ()) -> dict[str, b
     return files | graph_files(pipeline) | {"run.json": json_bytes(run_record(pipeline))}
 
 
-def write_files(folder: str | os.PathLike[str], files: dict[str, bytes], inputs: Iterable[Path] = ()) -> list[str]:
+def write_folder(folder: PathLike, files: dict[str, bytes], inputs: Iterable[Source] = ()) -> list[str]:
     """Returns a caution if the folder still holds results of an earlier run."""
-    folder, kept = Path(folder), {path.resolve() for path in inputs}
-    for name, content in files.items():
-        if (folder / name).resolve() in kept and (folder / name).read_bytes() != content:
-            raise InputError(
-                f"Writing to {quoted(folder)} would replace the input {quoted(name)}. Choose another folder."
-            )
+    place = as_path(folder)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        protected = [source for source in inputs if not _names_a_result(source, place)]
+        ours = [*(f"{name}.csv" for name in _OPTIONAL_TABLES), *(export.file_name for export in EXPORTS.values())]
+        left = [name for name in ours if name not in files and (place / name).exists()]
+        older = [name for name in left if not any(is_input(place / name, source) for source in protected)]
     except OSError as error:
-        raise InputError(f"The folder {quoted(folder)} cannot be made ({error.strerror}). Choose another.") from None
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    ours = [*(f"{name}.csv" for name in _OPTIONAL_TABLES), *(export.file_name for export in EXPORTS.values())]
-    older = [
-        name
-        for name in ours
-        if name not in files and (folder / name).exists() and (folder / name).resolve() not in kept
-    ]
-    return [Caution(f"{listing(older)} in {quoted(folder)} come from an earlier run, not this one.")] if older else []
+        raise InputError(f"The folder {quoted(place)} cannot be read ({error.strerror}). Choose another.") from None
+    write_files({place / name: content for name, content in files.items()}, protected)
+    return [Caution(f"{listing(older)} in {quoted(place)} come from an earlier run, not this one.")] if older else []
+
+
+def _names_a_result(source: Source, folder: Path) -> bool:
+    """A saved study knows its inputs only by name. Among an earlier run's results, other bytes are not the input."""
+    namesake = folder / source.name
+    among_results = source.path is None and (folder / "run.json").exists() and namesake.is_file()
+    return among_results and namesake.read_bytes() != source.content

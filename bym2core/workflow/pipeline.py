@@ -1,170 +1,258 @@
-"""The fit and what follows from it."""
+"""Which step is made from which: the whole way from files to results, in one place."""
 
-import hashlib
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
-from typing import Any
+from __future__ import annotations
 
-import numpy as np
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
 import pandas as pd
 
-from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose, prior_sensitivity
+from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
+from bym2core.analysis.checks.sensitivity import prior_sensitivity
 from bym2core.analysis.checks.validation import Validation, cross_validate
-from bym2core.analysis.rating.application import against_current
-from bym2core.analysis.rating.factors import Factors, balance_weights, finished_factors, uncapped_factors
-from bym2core.analysis.smoothing import Smoothing
-from bym2core.io.joins.columns import suggest_column
-from bym2core.io.source import ChoiceNeeded
-from bym2core.io.tables.numbers import numbers
-from bym2core.io.tables.reading import Table, read_source
-from bym2core.messages import InputError, Progress, no_progress, part_of, require_column
-from bym2core.model.latent import MODELS
-from bym2core.settings import FactorSettings, ModelSettings, Settings, TableSettings
-from bym2core.workflow.preparation import Preparation
+from bym2core.analysis.estimate import Estimate
+from bym2core.analysis.rating.factors import Factors, uncapped_factors
+from bym2core.analysis.smoothing import Smoothing, at_threshold
+from bym2core.graph.graph import Graph
+from bym2core.inference.warm_up import warm_up
+from bym2core.io.joins.rows import Join
+from bym2core.io.tables.reading import Table
+from bym2core.messages import Progress, no_progress
+from bym2core.settings import FactorSettings, ModelSettings, NeighbourSettings, Settings
+from bym2core.workflow import preparation, results
+from bym2core.workflow.dataset import Prepared, Rows, audit_join, prepare
+from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.steps import PROGRESS, Memo, Step
 
-_LATENT_OPTIONS = (
-    "model",
-    "priors",
-    "prior",
-    "initial",
-    "fixed",
-    "constr",
-    "scale_model",
-    "adjust_components",
-    "diagonal",
-    "rankdef",
-    "row",
-    "column",
-)
+if TYPE_CHECKING:
+    from bym2core.io.boundaries.reading import Boundaries, Layer
+    from bym2core.viz.maps.outline import Outline
 
 
 @dataclass(frozen=True)
-class Pipeline(Preparation):
-    """Results are found by the inputs and settings that made them, so old numbers never appear under new settings."""
+class Pipeline:
+    """Files and settings, with a `Step` for everything that follows from them: `pipeline.factors()` computes one.
 
-    def _key(self, step: str) -> Hashable:
-        if step in ("merge_areas", "edit_graph"):
-            return self._areas_key if step == "merge_areas" else self._graph_key
-        if step == "factors":
-            return self.data_key, self.settings.factors, self.inputs.key("current")
-        if step == "validation":
-            return self.data_key, self.settings.factors.bands, self.settings.factors.band_method
-        return self.data_key
+    It never changes, so a fit may run on one while the user goes on to another. Copies share the memo.
+    """
 
-    def finished(self, step: str) -> Any:
-        """The fit, factors, diagnostics, sensitivity or validation, if that is done for these very settings."""
-        try:
-            return self.memo.of(step).peek(self._key(step))
-        except InputError:
-            return None
+    inputs: Inputs = field(default_factory=Inputs)
+    settings: Settings = field(default_factory=Settings)
+    memo: Memo = field(default_factory=Memo, compare=False, repr=False)
 
-    def restore(self, step: str, value: object) -> None:
-        self.memo.of(step).put(self._key(step), value)
+    def updated(self, **settings: Any) -> Pipeline:
+        return replace(self, settings=self.settings.updated(settings))
+
+    def with_inputs(self, **sources: Any) -> Pipeline:
+        return replace(self, inputs=replace(self.inputs, **sources))
+
+    def aside(self) -> Pipeline:
+        """A copy whose results do not push this one's out of the memo."""
+        return replace(self, memo=Memo(self.memo))
+
+    # The files.
+
+    @property
+    def layer(self) -> Step[Layer]:
+        return self.memo.step(preparation.layer, self.inputs.areas, replace(self.settings.boundaries, id=None))
+
+    @property
+    def table(self) -> Step[Table]:
+        return self.memo.step(preparation.table, self.inputs.data, self.settings.table)
+
+    @property
+    def boundaries(self) -> Step[Boundaries]:
+        column = self.settings.boundaries.id
+        if column is None and self.inputs.areas and self.inputs.data:
+            guess = self.layer.then(preparation.overlapping_id, self.table.output, self.settings.join.data_id)
+            column = guess.output_by_value
+        return self.layer.then(preparation.boundaries, column)
+
+    @property
+    def _any_boundaries(self) -> Boundaries | None:
+        return self.boundaries.output if self.inputs.areas else None
+
+    @property
+    def outline(self) -> Step[Outline]:
+        return self.boundaries.then(preparation.outline)
+
+    @property
+    def names(self) -> Step[list[str] | None]:
+        return self.memo.step(preparation.names, self._any_boundaries, self.settings.display.label)
+
+    # The graph.
+
+    @property
+    def unedited_graph(self) -> Step[Graph]:
+        rule = NeighbourSettings(self.settings.neighbours.rule, self.settings.neighbours.tolerance)
+        if self.inputs.graph:
+            return self.memo.step(preparation.graph_from_file, self.inputs.graph, self._any_boundaries, rule)
+        if self.inputs.areas:
+            return self.boundaries.then(preparation.graph_of_areas, rule)
+        rows = self.rows.output if self.inputs.data else None
+        return self.memo.step(preparation.graph_of_lattice, rows, self.settings.model.for_rows(), rule)
+
+    @property
+    def graph(self) -> Step[Graph]:
+        return self.unedited_graph.then(preparation.edited_graph, self._any_boundaries, self.settings.neighbours)
+
+    @property
+    def graph_notes(self) -> Step[list[str]]:
+        return self.graph.then(preparation.graph_notes)
+
+    # The rows.
+
+    @property
+    def _ids(self) -> Step[pd.Index]:
+        if self.inputs.areas:
+            return self.boundaries.then(preparation.ids_of_areas)
+        return self.unedited_graph.then(preparation.ids_of_graph)
+
+    @property
+    def data_id(self) -> Step[str]:
+        chosen = self.settings.join.data_id
+        ids = self._ids.output if chosen is None and (self.inputs.areas or self.inputs.graph) else None
+        return self.table.then(preparation.data_id, ids, chosen)
+
+    def _rows_for(self, model: ModelSettings) -> Step[Rows]:
+        if self.inputs.data:
+            return self.table.then(preparation.rows_of_table, self.data_id.output, self._any_boundaries, model)
+        return self.memo.step(preparation.rows_of_areas, self._any_boundaries, self.settings.join.data_id)
+
+    @property
+    def rows(self) -> Step[Rows]:
+        return self._rows_for(self.settings.model.for_rows())
+
+    @property
+    def join(self) -> Step[Join]:
+        """The audit alone, which does not stop at unmatched rows."""
+        model = self.settings.model
+        amounts = ModelSettings(model.response, model.family, model.exposure, trials=model.trials)
+        return self._rows_for(amounts).then(audit_join, self._ids.output, amounts)
+
+    @property
+    def prepared(self) -> Step[Prepared]:
+        model, join = self.settings.model.for_rows(), self.settings.join
+        return self.rows.then(prepare, self.graph.output, model, join.drop_unmatched)
+
+    @property
+    def data_notes(self) -> Step[list[str]]:
+        settings = self.settings
+        guessed = settings.join.data_id is None or (self.inputs.areas and settings.boundaries.id is None)
+        return self.memo.step(
+            preparation.data_notes,
+            self._any_boundaries,
+            self.rows.output,
+            self.prepared.output,
+            settings.model.for_rows(),
+            self.data_id.output if self.inputs.data and guessed else None,
+        )
+
+    # The fit.
+
+    @property
+    def engine(self) -> Step[None]:
+        """Loads it. A fit would do so anyway, but this way its time is told apart."""
+        return self.memo.step(warm_up)
+
+    @property
+    def smoothing(self) -> Step[Smoothing]:
+        """The slow step. It serves every threshold, so `p_exceed` is to be read from `fit`."""
+        return self.prepared.then(results.smoothing, self.settings.model.for_fit(), PROGRESS)
+
+    @property
+    def fit(self) -> Step[Smoothing]:
+        return self.smoothing.then(at_threshold, self.settings.model.threshold)
+
+    @property
+    def is_fitted(self) -> bool:
+        return self.smoothing.finished() is not None
 
     @property
     def is_stale(self) -> bool:
         """Whether there has been a fit, but not with these inputs and settings."""
-        return self.finished("fit") is None and bool(self.memo.of("fit").values())
+        return not self.is_fitted and bool(self.smoothing.recent())
 
-    def fit(self, progress: Progress = no_progress) -> Smoothing:
-        def run() -> Smoothing:
-            progress(0.0, "Reading the data and building the graph")
-            return Smoothing(self.prepared().data, self.settings.model).run(progress)
+    @property
+    def estimate(self) -> Step[Estimate]:
+        return self.fit.then(results.estimate)
 
-        return self.memo.get("fit", self.data_key, run)
+    @property
+    def severity_estimate(self) -> Step[Estimate]:
+        return self.fit.then(results.severity_estimate)
 
-    def factors(self) -> Factors:
-        smoothing, chosen = self.fit(), self.settings.factors
+    @property
+    def notes(self) -> Step[tuple[str, ...]]:
+        """Everything said on the way to the fit."""
+        return self.data_notes.then(results.notes, self.graph_notes.output, self.smoothing.output)
 
-        def build() -> Factors:
-            basis = FactorSettings(chosen.factor_of, chosen.base, chosen.with_covariates, chosen.level)
-            plain = self.memo.get("uncapped", (self.data_key, basis), lambda: uncapped_factors(smoothing, basis))
-            factors = finished_factors(plain, smoothing, chosen)
-            if not self.inputs.current:
-                return factors
-            current, notes = self._current_factors()
-            factors = against_current(factors, current, balance_weights(smoothing, chosen))
-            return replace(factors, notes=(*factors.notes, *(type(note)(f"Current factors: {note}") for note in notes)))
+    @property
+    def versions(self) -> Step[dict[str, str]]:
+        return self.smoothing.then(results.versions)
 
-        return self.memo.get("factors", self._key("factors"), build)
+    # What follows from it.
 
-    def current_table(self) -> Table:
-        source = self.inputs.current
-        assert source is not None
-        return self.memo.get("read_current", self.inputs.key("current"), lambda: read_source(source, TableSettings()))
+    @property
+    def current_table(self) -> Step[Table]:
+        return self.memo.step(results.current_table, self.inputs.current)
 
-    def _current_factors(self) -> tuple[pd.Series, list[str]]:
-        table, chosen = self.current_table(), self.settings.factors
-        id_column = chosen.current_id or suggest_column(table.frame, self.graph().ids)
-        if id_column is None:
-            raise ChoiceNeeded(
-                "Choose the id column of the current factors (--current-id).", "current_id", table.frame.columns
-            )
-        others = [name for name in table.frame if name != id_column]
-        column = chosen.current_factor or (others[0] if len(others) == 1 else "factor")
-        if chosen.current_factor is None and column not in others:
-            raise ChoiceNeeded("Choose the column of current factors (--current-factor).", "current_factor", others)
-        for name in (id_column, column):
-            require_column(name, table.frame.columns, "the current factors")
-        values, notes = numbers(table.frame[column], table.decimal)
-        if np.isinf(values).any():
-            raise InputError("The current factors hold an infinite value. Correct it or leave it empty.")
-        return values.set_axis(table.frame[id_column]), [*table.notes, *notes]
+    @property
+    def uncapped_factors(self) -> Step[Factors]:
+        chosen = self.settings.factors
+        basis = FactorSettings(chosen.factor_of, chosen.base, chosen.with_covariates, chosen.level)
+        return self.smoothing.then(uncapped_factors, basis)
 
-    def diagnostics(self, progress: Progress = no_progress) -> Diagnostics:
-        smoothing = self.fit()
-        found = self.memo.get("diagnostics", self.data_key, lambda: diagnose(smoothing, progress))
-        means = smoothing.estimate.parameters["mean"].reindex(["sigma", "phi"]).to_dict()
-        scores = {name: found.scores[name] for name in ("log_marginal_likelihood", "loo_log_score", "dic", "waic")}
-        row = {"model": _described(self.settings), **means, **scores}
-        self.memo.of("comparison").put(self.data_key, (self._scored_rows(), row))
-        return found
+    @property
+    def factors(self) -> Step[Factors]:
+        chosen, current = self.settings.factors, None
+        if self.inputs.current:
+            columns = chosen.current_id, chosen.current_factor
+            current = self.current_table.then(results.current_factors, self.graph.output, *columns).output
+        return self.uncapped_factors.then(results.factors, self.smoothing.output, current, chosen)
 
-    def _scored_rows(self) -> Hashable:
-        """Scores can be compared only between fits to the very same observations."""
-        problem, model = self.fit().problem, self.settings.model
-        labels = hashlib.sha256(pd.util.hash_pandas_object(problem.row_labels).to_numpy().tobytes()).digest()
-        events = round(float(problem.rows.y.sum()), 6) if problem.family.counts else None
-        return model.family, model.response, model.trials, self._table_key, self._areas_key, labels, events
+    @property
+    def diagnostics(self) -> Step[Diagnostics]:
+        return self.smoothing.then(diagnose, PROGRESS)
 
-    def comparison(self) -> pd.DataFrame:
-        """Every diagnosed fit to these observations, side by side."""
-        self.diagnostics()
-        scored = self._scored_rows()
-        return pd.DataFrame([row for key, row in self.memo.of("comparison").values() if key == scored]).set_index(
-            "model"
-        )
+    @property
+    def sensitivity(self) -> Step[pd.DataFrame]:
+        return self.smoothing.then(prior_sensitivity, PROGRESS)
 
-    def compare_models(self, progress: Progress = no_progress) -> pd.DataFrame:
-        """Adds the other models that need only the graph to the comparison, with their default options."""
-        defaults = {name: getattr(ModelSettings(), name) for name in (*_LATENT_OPTIONS, "cost") if name != "priors"}
-        names = [name for name, model in MODELS.items() if not model.on_lattice and name != self.settings.model.model]
-        for done, name in enumerate(names):
-            other = self.aside("fit", "diagnostics", "rows").updated(**defaults | {"model": name})
-            other.fit(part_of(progress, done / len(names), (done + 0.5) / len(names)))
-            other.diagnostics(part_of(progress, (done + 0.5) / len(names), (done + 1) / len(names)))
-        return self.comparison()
+    @property
+    def _bands(self) -> FactorSettings:
+        return FactorSettings(bands=self.settings.factors.bands, band_method=self.settings.factors.band_method)
 
-    def sensitivity(self, progress: Progress = no_progress) -> pd.DataFrame:
-        smoothing = self.fit()
-        return self.memo.get("sensitivity", self.data_key, lambda: prior_sensitivity(smoothing, progress))
+    @property
+    def _last_split(self) -> Step[tuple[int, int]]:
+        return self.smoothing.then(results.default_split, self._bands)
+
+    def _validation_by(self, folds: int, seed: int) -> Step[Validation]:
+        return self.smoothing.then(cross_validate, self._bands, folds, seed, PROGRESS)
+
+    @property
+    def validation(self) -> Step[Validation]:
+        """By the folds and seed that were last used for this fit and these bands."""
+        return self._validation_by(*(self._last_split.finished() or results.DEFAULT_SPLIT))
 
     def validate(self, folds: int = 5, seed: int = 0, progress: Progress = no_progress) -> Validation:
-        validation = cross_validate(self.fit(), self.settings.factors, folds, seed, progress)
-        self.restore("validation", validation)
-        return validation
+        found = self._validation_by(folds, seed)(progress)
+        self._last_split.put((folds, seed))
+        return found
 
-    def notes(self) -> list[str]:
-        """Everything said on the way to the fit."""
-        stored = self.finished("notes")
-        return list(stored or dict.fromkeys([*self.data_notes(), *self.graph_notes(), *self.fit().notes]))
+    def keep_validation(self, found: Validation) -> None:
+        self._validation_by(found.folds, found.seed).put(found)
+        self._last_split.put((found.folds, found.seed))
 
-
-def _described(settings: Settings) -> str:
-    shown = {*settings.model.values(), *settings.neighbours.values()} - {"model", "response", "family", "cost"}
-    changed = {name: value for name, value in settings.changed().items() if name in shown}
-    parts = [
-        f"{name.replace('_', ' ')} {', '.join(map(str, value)) if isinstance(value, tuple) else value}"
-        for name, value in changed.items()
-    ]
-    return "; ".join([MODELS[settings.model.model].title, *parts])
+    def pinned_settings(self) -> Settings:
+        """The settings with our guesses written in, so that they mean the same to a later release."""
+        guessed: dict[str, Any] = {}
+        if self.inputs.areas:
+            layer, boundaries = self.layer(), self.boundaries()
+            guessed |= {"id": boundaries.id_column, "layer": layer.name if len(layer.layers) > 1 else None}
+            if not all(name.isascii() for name in boundaries.areas.index) and layer.encoding != "utf-8":
+                guessed["encoding"] = layer.encoding
+        if self.inputs.data:
+            guessed["data_id"] = self.data_id()
+            if self.table().decimal == ",":
+                guessed["decimal"] = ","
+        return self.settings.updated(guessed)

@@ -2,68 +2,39 @@
 
 import json
 import math
-import platform
-from importlib import metadata
 from typing import Any
 
-from bym2core._version import __version__
-from bym2core.messages import Caution
+from bym2core.notes import Caution
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Preparation
-
-_PACKAGES = (
-    "numpy",
-    "scipy",
-    "pandas",
-    "numba",
-    "scikit-sparse",
-    "qdldl",
-    "libpysal",
-    "geopandas",
-    "shapely",
-    "pyogrio",
-    "scikit-learn",
-)
-_TIMED_STEPS = ("load", "read_areas", "read_table", "graph", "rows", "factors", "diagnostics")
 
 
-def versions() -> dict[str, str]:
-    found = {"bym2": __version__, "python": platform.python_version()}
-    for package in _PACKAGES:
-        try:
-            found[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
-    return found
-
-
-def input_records(preparation: Preparation) -> list[dict[str, Any]]:
+def input_records(pipeline: Pipeline) -> list[dict[str, Any]]:
     return [
         {"role": role, "name": source.name, "bytes": len(source.content), "sha256": source.digest}
-        for role, source in preparation.inputs.by_role()
+        for role, source in pipeline.inputs.by_role()
     ]
 
 
-def graph_record(preparation: Preparation) -> dict[str, Any]:
-    graph = preparation.graph()
-    of_boundaries = preparation.boundaries().notes if preparation.inputs.areas else ()
+def graph_record(pipeline: Pipeline) -> dict[str, Any]:
+    graph = pipeline.graph()
+    of_boundaries = pipeline.boundaries().notes if pipeline.inputs.areas else ()
     return {
         "areas": len(graph),
         "links": graph.n_links,
         "components": graph.n_components,
         "islands": graph.islands,
-        "notes": [*of_boundaries, *preparation.graph_notes()],
+        "notes": [*of_boundaries, *pipeline.graph_notes()],
     }
 
 
 def run_record(pipeline: Pipeline) -> dict[str, Any]:
     smoothing, factors = pipeline.fit(), pipeline.factors()
     facts, notes = smoothing.estimate.facts, [*pipeline.notes(), *factors.notes]
-    diagnostics, validation = pipeline.finished("diagnostics"), pipeline.finished("validation")
+    diagnostics, validation = pipeline.diagnostics.finished(), pipeline.validation.finished()
     record = {
         "settings": pipeline.pinned_settings().values(),
         "priors": facts["priors"],
-        "versions": pipeline.finished("versions") or versions(),
+        "versions": pipeline.versions(),
         "solver": facts["solver"],
         "inputs": input_records(pipeline),
         "graph": {name: value for name, value in graph_record(pipeline).items() if name != "notes"},
@@ -72,11 +43,10 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
         "notes": notes,
         "cautions": [note for note in notes if isinstance(note, Caution)],
         "phi_reading": facts["phi_reading"],
-        "factors": {"scale": factors.scale, "variation_kept": factors.variation_kept},
+        "factors": {"scale": factors.scale.value, "variation_kept": factors.variation_kept},
         "diagnostics": {name: facts[name] for name in ("converged", "grid_points", "rows", "log_marginal_likelihood")}
         | (diagnostics.scores if diagnostics else {}),
-        "seconds": {step: pipeline.memo.seconds[step] for step in _TIMED_STEPS if step in pipeline.memo.seconds}
-        | facts["seconds"],
+        "seconds": _seconds(pipeline) | facts["seconds"],
     }
     if smoothing.severity:
         record["severity"] = smoothing.severity.estimate.facts
@@ -87,6 +57,20 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
             "methods": validation.table.to_dict("index"),
         }
     return record
+
+
+def _seconds(pipeline: Pipeline) -> dict[str, float]:
+    """Of the steps that were computed, and not taken from a saved study."""
+    parts = {
+        "load": [pipeline.engine.seconds],
+        "read_areas": [pipeline.layer.seconds],
+        "read_table": [pipeline.table.seconds],
+        "graph": [pipeline.unedited_graph.seconds],
+        "rows": [pipeline.prepared.seconds],
+        "factors": [pipeline.uncapped_factors.seconds, pipeline.factors.seconds],
+        "diagnostics": [pipeline.diagnostics.seconds],
+    }
+    return {name: sum(filter(None, times)) for name, times in parts.items() if any(times)}
 
 
 def json_bytes(record: dict[str, Any]) -> bytes:

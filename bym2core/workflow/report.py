@@ -1,21 +1,11 @@
-"""The self-contained HTML report."""
+"""What goes into the HTML report."""
 
-import base64
-from importlib import resources
-from typing import Any
-
-import jinja2
-import pandas as pd
-from matplotlib.figure import Figure
-
-from bym2core.messages import Caution
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
-from bym2core.viz.charts import fit_charts
-from bym2core.viz.charts import plots as charts
-from bym2core.viz.figures import render
+from bym2core.viz.charts import fit_charts, plots
 from bym2core.viz.maps.static import static_map
-from bym2core.viz.wording import SCORE_TITLES, figure
+from bym2core.viz.report.page import embedded, report_page
+from bym2core.viz.wording import SCORE_TITLES
 from bym2core.workflow.code import shell_command
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import run_record
@@ -27,32 +17,23 @@ _ROWS_SHOWN = 1_500
 
 def report_html(pipeline: Pipeline) -> str:
     smoothing, factors, diagnostics = pipeline.fit(), pipeline.factors(), pipeline.diagnostics()
-    estimate, validation, settings = smoothing.estimate, pipeline.finished("validation"), pipeline.settings.model
+    estimate, validation, settings = smoothing.estimate, pipeline.validation.finished(), pipeline.settings.model
     table = factors.table.drop(columns=["log_factor", "scale"], errors="ignore")
     if pipeline.inputs.areas and (names := pipeline.names()):
         table.insert(0, "name", names)
     changed = factors.table.dropna(subset="change") if "change" in table and factors.multiplicative else None
     figures = {
         **{name: fit_charts.hyperparameter_chart(estimate, name) for name in estimate.curves},
-        "shrinkage": fit_charts.shrinkage_chart(estimate, odds=settings.family == "binomial"),
+        "shrinkage": fit_charts.shrinkage_chart(estimate),
         "ranked": fit_charts.ranked_chart(estimate),
         "pit": fit_charts.pit_chart(diagnostics),
         "moran": fit_charts.moran_chart(diagnostics, "residual"),
-        "lift": charts.lift_chart(validation.lift) if validation else None,
+        "lift": plots.lift_chart(validation.lift) if validation else None,
         "change": None
         if changed is None
-        else charts.change_chart(changed["change"].to_numpy(), changed["exposure"].to_numpy()),
+        else plots.change_chart(changed["change"].to_numpy(), changed["exposure"].to_numpy()),
     }
-    # Users' text reaches the template only as values, which are escaped and never rendered again.
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters |= {"figure": figure, "rows": _rows}
-    environment.tests["caution"] = lambda note: isinstance(note, Caution)
-    template = environment.from_string(
-        resources.files("bym2core.viz.report").joinpath("report.html").read_text("utf-8")
-    )
-    return template.render(
+    return report_page(
         words=words_of(pipeline),
         record=run_record(pipeline),
         settings=settings,
@@ -69,10 +50,10 @@ def report_html(pipeline: Pipeline) -> str:
             for name, title in SCORE_TITLES.items()
             if diagnostics.scores[name] is not None
         },
-        sensitivity=pipeline.finished("sensitivity"),
+        sensitivity=pipeline.sensitivity.finished(),
         validation=validation,
         maps=_maps(pipeline),
-        pictures={name: _embedded(chart) for name, chart in figures.items() if chart is not None},
+        pictures={name: embedded(chart) for name, chart in figures.items() if chart is not None},
         command=shell_command(pipeline),
     )
 
@@ -80,21 +61,12 @@ def report_html(pipeline: Pipeline) -> str:
 def _maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
     if not pipeline.inputs.areas:
         return {}
-    every, no_data = tuple(quantities(pipeline)), pipeline.fit().estimate.areas["observed"].isna().to_numpy()
+    every, no_data = tuple(quantities(pipeline)), ~pipeline.estimate().has_data
     return {
         quantity.key: (
             quantity.title,
-            _embedded(static_map(pipeline.outline(), quantity, no_data=no_data, among=every)),
+            embedded(static_map(pipeline.outline(), quantity, no_data=no_data, among=every)),
         )
         for quantity in every
         if quantity.key in _MAPPED
     }
-
-
-def _embedded(chart: Figure) -> str:
-    return "data:image/png;base64," + base64.b64encode(render(chart, "png")).decode()
-
-
-def _rows(table: pd.DataFrame) -> list[list[Any]]:
-    flat = table.reset_index() if table.index.name else table
-    return [[name.replace("_", " ") for name in flat.columns], *flat.to_dict("split")["data"]]

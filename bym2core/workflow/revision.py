@@ -4,14 +4,14 @@ from dataclasses import fields
 from typing import Any
 
 from bym2core.model.families import FAMILIES
-from bym2core.model.hyperparameters import precision_name
+from bym2core.model.kinds import NOISE, precision_name
 from bym2core.model.latent import MODELS
+from bym2core.model.responses import SIZE_ROLES
 from bym2core.settings import BoundarySettings, ModelSettings, NeighbourSettings, TableSettings
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 
-_SIZES = ("exposure", "trials", "se", "weights")
-_POISSON_ONLY = ("expected", "rating_factors", "strata", "cost")
+_OF_TWO_STAGES = ("expected", "rating_factors", "strata", "cost")
 _ON_HYPERPARAMETERS = ("prior", "initial", "fixed")
 _ON_STRUCTURE = ("constr", "scale_model", "adjust_components", "diagonal", "rankdef")
 _BY_AREA_ID = ("add_links", "remove_links", "base", "drop_unmatched")
@@ -41,7 +41,7 @@ def revised(pipeline: Pipeline, **changes: Any) -> Pipeline:
     model = pipeline.settings.model
     rivals = {"exposure": "offset", "offset": "exposure", "se": "weights", "weights": "se"}
     replaced = [rivals[name] for name in changed if name in rivals and changes[name]]
-    if model.family != "poisson":
+    if not FAMILIES[model.family].takes_exposure():
         replaced = [name for name in replaced if name != "offset"]
     return _consistent(pipeline.updated(**dict.fromkeys(replaced)))
 
@@ -68,9 +68,9 @@ def without_lost_columns(pipeline: Pipeline) -> Pipeline:
 
 def _consistent(pipeline: Pipeline) -> Pipeline:
     model = pipeline.settings.model
-    unused = [role for role in _SIZES if role not in FAMILIES[model.family].size_roles]
-    if model.family != "poisson":
-        unused += _POISSON_ONLY
+    unused = [role for role in SIZE_ROLES if role not in FAMILIES[model.family].size_roles]
+    if not FAMILIES[model.family].two_stages:
+        unused += _OF_TWO_STAGES
     if model.expected:
         unused.append("offset")
     if "cost" in unused or not model.cost:
@@ -78,7 +78,7 @@ def _consistent(pipeline: Pipeline) -> Pipeline:
     if not model.covariates:
         unused.append("with_covariates")
     model = (pipeline := pipeline.updated(**dict.fromkeys(unused))).settings.model
-    hyperparameters = [*MODELS[model.model].hyperparameters, *["noise_sd"] * (not model.se)]
+    hyperparameters = [*MODELS[model.model].hyperparameters, *[NOISE] * (not model.se)]
     known = {*hyperparameters, *map(precision_name, hyperparameters)}
     return pipeline.updated(
         categorical=[name for name in model.categorical if name in (*model.covariates, *model.rating_factors)],

@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -14,20 +15,26 @@ from bym2core import limits
 from bym2core.analysis.checks.diagnostics import Diagnostics
 from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
+from bym2core.analysis.fitting import stored_fit
 from bym2core.analysis.rating.factors import Factors
-from bym2core.analysis.smoothing import Smoothing
+from bym2core.analysis.smoothing import Model
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice
 from bym2core.io.source import Source
-from bym2core.messages import Caution, InputError, quoted
+from bym2core.messages import InputError, listing, quoted
 from bym2core.model.assembly import Dataset
-from bym2core.settings import Settings
+from bym2core.model.scale import Scale
+from bym2core.notes import Caution, Note, Remedy
+from bym2core.settings import SETTINGS, Settings
+from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.migrations import migrated
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Inputs
-from bym2core.workflow.record import input_records, json_bytes, versions
+from bym2core.workflow.record import input_records, json_bytes
+from bym2core.workflow.versions import installed_versions
 
-FORMAT, VERSION = "bym2 study", 1
+FORMAT, VERSION = "bym2 study", 2
 _MANIFEST = "study.json"
+_SEVERITIES = {kind.severity: kind for kind in (Note, Caution)}
 _DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
@@ -42,7 +49,10 @@ _DAMAGE = (
 
 # The parts of each result, by their names in the file. Renaming or adding one is a new format version.
 _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
-    "estimate": (Estimate, ("parameters", "areas", "curves", "joint", "relativities", "facts", "notes")),
+    "estimate": (
+        Estimate,
+        ("parameters", "areas", "has_data", "scale", "curves", "joint", "relativities", "facts", "notes"),
+    ),
     "factors": (Factors, ("table", "bands", "scale", "variation_kept", "notes")),
     "diagnostics": (Diagnostics, ("scores", "areas", "readings")),
     "validation": (Validation, ("table", "lift", "verdict", "notes", "folds", "seed")),
@@ -54,13 +64,13 @@ def study_bytes(pipeline: Pipeline) -> bytes:
     if not all(isinstance(prior, str) for _, prior in pipeline.settings.model.prior):
         raise InputError("A prior given as a Python function cannot be saved. Write it as an 'expression:' prior.")
     members = {f"inputs/{number}": source.content for number, (_, source) in enumerate(pipeline.inputs.by_role())}
-    fitted = pipeline.finished("fit") is not None
+    fitted = pipeline.is_fitted
     manifest = {
         "format": FORMAT,
         "version": VERSION,
-        "versions": pipeline.finished("versions") or versions(),
+        "versions": pipeline.versions() if fitted else installed_versions(),
         "inputs": input_records(pipeline),
-        "settings": (pipeline.pinned_settings() if fitted else pipeline.settings).values(),
+        "settings": (pipeline.pinned_settings() if fitted else pipeline.settings).changed(),
         "results": _stored(_results(pipeline), "results", members) if fitted else None,
     }
     buffer = io.BytesIO()
@@ -94,9 +104,9 @@ def _results(pipeline: Pipeline) -> dict[str, Any]:
         "estimate": parts("estimate", smoothing.estimate),
         "severity": parts("estimate", smoothing.severity.estimate if smoothing.severity else None),
         "factors": parts("factors", factors),
-        "diagnostics": parts("diagnostics", pipeline.finished("diagnostics")),
-        "validation": parts("validation", pipeline.finished("validation")),
-        "sensitivity": pipeline.finished("sensitivity"),
+        "diagnostics": parts("diagnostics", pipeline.diagnostics.finished()),
+        "validation": parts("validation", pipeline.validation.finished()),
+        "sensitivity": pipeline.sensitivity.finished(),
     }
 
 
@@ -105,8 +115,11 @@ def _stored(value: Any, path: str, members: dict[str, bytes]) -> Any:
     if isinstance(value, pd.DataFrame):
         members[f"{path}.parquet"] = value.to_parquet()
         return {"parquet": f"{path}.parquet"}
-    if isinstance(value, Caution):
-        return {"caution": str(value)}
+    if isinstance(value, np.ndarray):
+        return {"array": _stored(pd.DataFrame({"value": value}), path, members)}
+    if isinstance(value, Note):
+        remedies = [{"label": remedy.label, "settings": remedy.keywords} for remedy in value.remedies]
+        return {"text": value.text, "severity": value.severity, "remedies": remedies, "asks_for": value.asks_for}
     if isinstance(value, dict):
         return {name: _stored(part, f"{path}/{name}", members) for name, part in value.items()}
     return [_stored(part, path, members) for part in value] if isinstance(value, tuple | list) else value
@@ -119,11 +132,20 @@ def _loaded(value: Any, archive: zipfile.ZipFile) -> Any:
         return value
     if set(value) == {"parquet"}:
         return pd.read_parquet(io.BytesIO(archive.read(value["parquet"])))
-    return (
-        Caution(value["caution"])
-        if set(value) == {"caution"}
-        else {name: _loaded(part, archive) for name, part in value.items()}
-    )
+    if set(value) == {"array"}:
+        return _loaded(value["array"], archive)["value"].to_numpy()
+    return {name: _loaded(part, archive) for name, part in value.items()}
+
+
+def _notes(stored: Iterable[Any]) -> tuple[str, ...]:
+    """A remedy that names a later release's setting cannot be followed here, and is left out."""
+
+    def note(entry: dict[str, Any]) -> Note:
+        remedies = [Remedy.of(str(remedy["label"]), **remedy["settings"]) for remedy in entry["remedies"]]
+        known = [remedy for remedy in remedies if set(remedy.keywords) <= set(SETTINGS)]
+        return _SEVERITIES[entry["severity"]](entry["text"], known, entry["asks_for"])
+
+    return tuple(entry if isinstance(entry, str) else note(entry) for entry in stored)
 
 
 def read_study(source: Source, results: bool = True) -> Pipeline:
@@ -144,10 +166,16 @@ def read_study(source: Source, results: bool = True) -> Pipeline:
                     f"{quoted(source.name)} was saved by a newer bym2, in format version {manifest['version']}; this "
                     f"one reads up to version {VERSION}. Upgrade bym2 to open it."
                 )
+            manifest = migrated(manifest | {"results": _loaded(manifest["results"], archive) if results else None})
+            if unknown := [name for name in manifest["settings"] if name not in SETTINGS]:
+                raise InputError(
+                    f"{quoted(source.name)} was saved by a newer bym2, with the setting {listing(unknown)}, which this "
+                    "one lacks. Upgrade bym2 to open it."
+                )
             pipeline = Pipeline(_inputs(manifest, archive), Settings().updated(manifest["settings"]))
-            if results and manifest["results"]:
-                _restore(pipeline, _loaded(manifest["results"], archive))
-                pipeline.restore("versions", dict(manifest["versions"]))
+            if manifest["results"]:
+                _restore(pipeline, manifest["results"])
+                pipeline.versions.put(dict(manifest["versions"]))
             return pipeline
     except InputError:
         raise
@@ -174,7 +202,7 @@ def _dataset(results: dict[str, Any]) -> Dataset:
     if len(area) != len(rows["values"]) or positions.min() < 0 or positions.max() >= len(stored["ids"]):
         raise ValueError("a row or a link has no area")
     lattice = Lattice(grid["rows"], grid["columns"], grid["cells"]["cell"].to_numpy()) if grid else None
-    graph = Graph(stored["ids"]["id"], links, stored["notes"])
+    graph = Graph(stored["ids"]["id"], links, _notes(stored["notes"]))
     return Dataset(rows["values"], area, graph, lattice, rows.get("of_areas"))
 
 
@@ -187,24 +215,32 @@ def _restore_ids(pipeline: Pipeline, ids: pd.Index) -> None:
             "boundaries. Fit it again with 'bym2 refit'."
         )
     if not boundaries.areas.index.equals(ids):
-        pipeline.restore("merge_areas", replace(boundaries, areas=boundaries.areas.set_axis(ids)))
+        pipeline.boundaries.put(replace(boundaries, areas=boundaries.areas.set_axis(ids)))
+
+
+def _built(kind: str, stored: dict[str, Any]) -> Any:
+    parts = {name: stored[name] for name in _PARTS[kind][1]}
+    return _PARTS[kind][0](**parts | {name: read(parts[name]) for name, read in _READERS.items() if name in parts})
+
+
+_READERS: dict[str, Callable[[Any], Any]] = {"notes": _notes, "scale": Scale}
 
 
 def _restore(pipeline: Pipeline, results: dict[str, Any]) -> None:
-    def built(kind: str, parts: dict[str, Any]) -> Any:
-        return _PARTS[kind][0](**{name: parts[name] for name in _PARTS[kind][1]})
-
-    data = _dataset(results)
-    estimates = tuple(built("estimate", results[name]) for name in ("estimate", "severity") if results[name])
-    if not data.graph.ids.equals(estimates[0].areas.index):
+    data, estimate = _dataset(results), _built("estimate", results["estimate"])
+    severity = results["severity"] and _built("estimate", results["severity"])
+    if not data.graph.ids.equals(estimate.areas.index) or len(estimate.has_data) != len(data.graph):
         raise ValueError("the results are for other areas")
     if pipeline.inputs.areas:
         _restore_ids(pipeline, data.graph.ids)
-    pipeline.restore("edit_graph", data.graph)
-    pipeline.restore("fit", Smoothing(data, pipeline.settings.model, stored=estimates))
-    pipeline.restore("notes", results["notes"])
-    for kind in ("factors", "diagnostics", "validation"):
-        if results[kind]:
-            pipeline.restore(kind, built(kind, results[kind]))
+    pipeline.graph.put(data.graph)
+    pipeline.smoothing.put(stored_fit(Model(data, pipeline.settings.model), estimate, severity))
+    pipeline.notes.put(_notes(results["notes"]))
+    if results["factors"]:
+        pipeline.factors.put(_built("factors", results["factors"]))
+    if results["diagnostics"]:
+        pipeline.diagnostics.put(_built("diagnostics", results["diagnostics"]))
+    if results["validation"]:
+        pipeline.keep_validation(_built("validation", results["validation"]))
     if results["sensitivity"] is not None:
-        pipeline.restore("sensitivity", results["sensitivity"])
+        pipeline.sensitivity.put(results["sensitivity"])

@@ -1,12 +1,44 @@
-"""The maps of a pipeline."""
+"""The maps of a pipeline. Those that the app shows are steps, whose results are whole pages."""
+
+from dataclasses import dataclass
 
 import folium
 
-from bym2core.viz.maps import interactive as maps
+from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.smoothing import Smoothing
+from bym2core.graph.graph import Graph
+from bym2core.viz.maps.interactive import choropleth, neighbour_map, page, preview_map
 from bym2core.viz.maps.layers import area_details, factor_quantities, result_quantities
+from bym2core.viz.maps.outline import Outline
 from bym2core.viz.maps.quantity import Quantity
 from bym2core.viz.wording import WORDS, Words
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.steps import Step
+
+
+@dataclass(frozen=True)
+class FittedMap:
+    """What all the maps of one fit share."""
+
+    outline: Outline
+    fit: Smoothing
+    names: list[str] | None
+    words: Words
+
+    def showing(self, quantities: list[Quantity], beside: str | None, dark: bool | None = None) -> folium.Map:
+        return choropleth(
+            self.outline,
+            quantities,
+            graph=self.fit.data.graph,
+            names=self.names,
+            no_data=~self.fit.estimate.has_data,
+            details=area_details(self.fit, self.words),
+            beside=beside,
+            dark=dark,
+        )
+
+    def results(self, dark: bool | None = None) -> folium.Map:
+        return self.showing(result_quantities(self.fit, self.words), "raw", dark)
 
 
 def words_of(pipeline: Pipeline) -> Words:
@@ -19,60 +51,65 @@ def quantities(pipeline: Pipeline) -> list[Quantity]:
     return [*result_quantities(pipeline.fit(), words), *factor_quantities(pipeline.factors(), words)]
 
 
-def _map(pipeline: Pipeline, shown: list[Quantity], beside: str | None, dark: bool | None) -> folium.Map:
-    smoothing = pipeline.fit()
-    return maps.choropleth(
-        pipeline.outline(),
-        shown,
-        graph=pipeline.graph(),
-        names=pipeline.names(),
-        no_data=smoothing.estimate.areas["observed"].isna().to_numpy(),
-        details=area_details(smoothing, words_of(pipeline)),
-        beside=beside,
-        dark=dark,
-    )
-
-
-def results_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
-    return _map(pipeline, result_quantities(pipeline.fit(), words_of(pipeline)), "raw", dark)
-
-
-def severity_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
-    severity = pipeline.fit().severity
-    assert severity is not None
-    no_claims = severity.estimate.areas["observed"].isna().to_numpy()
-    shown = result_quantities(severity, words_of(pipeline))
-    return maps.choropleth(
-        pipeline.outline(),
-        shown,
-        graph=pipeline.graph(),
-        names=pipeline.names(),
-        no_data=no_claims,
-        beside="raw",
-        dark=dark,
-    )
-
-
-def factors_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
-    """It starts on the bands' values where there are bands."""
-    shown = factor_quantities(pipeline.factors(), words_of(pipeline))
-    return _map(pipeline, sorted(shown, key=lambda quantity: quantity.key != "band_factor"), None, dark)
-
-
-def change_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
-    by_key = {quantity.key: quantity for quantity in factor_quantities(pipeline.factors(), words_of(pipeline))}
-    return _map(pipeline, [by_key[key] for key in ("change", "current")], None, dark)
-
-
 def whole_map(pipeline: Pipeline) -> folium.Map:
-    return _map(pipeline, quantities(pipeline), "raw", None)
+    return _fitted(pipeline)().showing(quantities(pipeline), "raw")
 
 
-def neighbours_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
-    return maps.neighbour_map(
-        pipeline.outline(), pipeline.graph(), original=pipeline.unedited_graph(), names=pipeline.names(), dark=dark
-    )
+def results_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    return _fitted(pipeline).then(_results, dark)
 
 
-def preview_map(pipeline: Pipeline, dark: bool | None = None) -> folium.Map:
-    return maps.preview_map(pipeline.outline(), pipeline.names(), dark)
+def severity_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    return _fitted(pipeline).then(_severity, dark)
+
+
+def factors_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    return _fitted(pipeline).then(_factors, pipeline.factors.output, dark)
+
+
+def change_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    return _fitted(pipeline).then(_change, pipeline.factors.output, dark)
+
+
+def neighbours_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    graphs = pipeline.graph.output, pipeline.unedited_graph.output
+    return pipeline.outline.then(_neighbours, *graphs, pipeline.names.output, dark)
+
+
+def preview_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    return pipeline.outline.then(_preview, pipeline.names.output, dark)
+
+
+def _fitted(pipeline: Pipeline) -> Step[FittedMap]:
+    return pipeline.outline.then(FittedMap, pipeline.fit.output, pipeline.names.output, words_of(pipeline))
+
+
+def _results(fitted: FittedMap, dark: bool) -> str:
+    return page(fitted.results(dark))
+
+
+def _severity(fitted: FittedMap, dark: bool) -> str:
+    severity = fitted.fit.severity
+    assert severity is not None
+    shown, no_claims = result_quantities(severity, fitted.words), ~severity.estimate.has_data
+    graph, names = severity.data.graph, fitted.names
+    return page(choropleth(fitted.outline, shown, graph=graph, names=names, no_data=no_claims, beside="raw", dark=dark))
+
+
+def _factors(fitted: FittedMap, factors: Factors, dark: bool) -> str:
+    """It starts on the bands' values where there are bands."""
+    shown = sorted(factor_quantities(factors, fitted.words), key=lambda quantity: quantity.key != "band_factor")
+    return page(fitted.showing(shown, None, dark))
+
+
+def _change(fitted: FittedMap, factors: Factors, dark: bool) -> str:
+    by_key = {quantity.key: quantity for quantity in factor_quantities(factors, fitted.words)}
+    return page(fitted.showing([by_key[key] for key in ("change", "current")], None, dark))
+
+
+def _neighbours(outline: Outline, graph: Graph, original: Graph, names: list[str] | None, dark: bool) -> str:
+    return page(neighbour_map(outline, graph, original=original, names=names, dark=dark))
+
+
+def _preview(outline: Outline, names: list[str] | None, dark: bool) -> str:
+    return page(preview_map(outline, names, dark))

@@ -6,7 +6,8 @@ from libpysal.graph import Graph as PysalGraph
 from shapely import box
 
 from bym2core.graph.graph import Graph
-from bym2core.messages import Caution, InputError
+from bym2core.messages import InputError
+from bym2core.notes import Caution
 
 RULES = pytest.mark.parametrize("rule", ["queen", "rook"])
 

@@ -18,8 +18,9 @@ from hypothesis import strategies as st
 
 from bym2core import limits
 from bym2core.io.boundaries.reading import read_boundaries
-from bym2core.io.source import ChoiceNeeded, Source, boundary_sources
-from bym2core.messages import Caution, InputError
+from bym2core.io.source import Source, boundary_sources
+from bym2core.messages import ChoiceNeeded, InputError
+from bym2core.notes import Caution
 from bym2core.settings import BoundarySettings
 
 CODES = ["001", "002", "{{ 1+1 }}"]

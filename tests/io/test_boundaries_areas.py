@@ -8,7 +8,8 @@ from shapely.geometry import mapping
 
 from bym2core.io.boundaries.reading import identify, read_layer
 from bym2core.io.source import Source
-from bym2core.messages import Caution, InputError
+from bym2core.messages import InputError
+from bym2core.notes import Caution
 from bym2core.settings import BoundarySettings
 
 

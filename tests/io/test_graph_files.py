@@ -12,7 +12,8 @@ from libpysal.graph import read_gal
 from bym2core.graph.graph import Graph
 from bym2core.io.graph_files import align_graph, graph_text, read_graph_file
 from bym2core.io.source import Source
-from bym2core.messages import Caution, InputError
+from bym2core.messages import InputError
+from bym2core.notes import Caution
 
 
 def read(name, text, encoding="utf-8"):

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 from bym2core.io.tables.numbers import covariate, looks_numeric, numbers, typed
 from bym2core.io.tables.reading import Table
-from bym2core.messages import Caution, FitWarning, InputError
+from bym2core.messages import FitWarning, InputError
+from bym2core.notes import Caution
 
 NAN = np.nan
 

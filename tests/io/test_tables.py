@@ -12,10 +12,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bym2core import limits
-from bym2core.io.source import ChoiceNeeded, Source
+from bym2core.io.source import Source
 from bym2core.io.tables.numbers import numbers
 from bym2core.io.tables.reading import read_source
-from bym2core.messages import Caution, InputError
+from bym2core.messages import ChoiceNeeded, InputError
+from bym2core.notes import Caution
 from bym2core.settings import TableSettings
 
 HEADER, BODY = "id,name,cases\n", "01001,Zürich,3\nNA,Köln,4\n01005,Bern,5\n"

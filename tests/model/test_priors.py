@@ -12,10 +12,10 @@ import bym2core as bc
 from bym2core.graph.lattice import Lattice
 from bym2core.inference.hyper.priors import resolve_prior
 from bym2core.inference.linear.scaling import scaling_of
-from bym2core.messages import Caution
 from bym2core.model.hyperparameters import Hyperparameter
 from bym2core.model.priors import parse_prior
 from bym2core.model.structure import neighbour_differences, thin_plate
+from bym2core.notes import Caution
 from tests import dense
 
 THETA = np.linspace(-3, 7, 41)

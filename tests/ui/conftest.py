@@ -6,8 +6,8 @@ from streamlit.testing.v1 import AppTest
 from bym2core.samples import SAMPLES, app_folder, sample_path
 from bym2core.ui.display import UNEXPECTED
 from bym2core.ui.state import Visit
+from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Inputs
 
 PATIENCE_SECONDS = 300
 TEXTS = ("title", "subheader", "markdown", "caption", "info", "success", "warning", "error")

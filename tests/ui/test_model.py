@@ -26,7 +26,7 @@ def test_a_method_needs_its_columns_and_replaces_the_last(user):
     assert user.widget("Fit").disabled
     user.set("Strata", ["cover"]).go("data").go("model")
     assert user.widget("Strata").value == ["cover"]
-    assert "rate_per_100k" in user.click("Fit").pipeline.finished("fit").estimate.areas
+    assert "rate_per_100k" in user.click("Fit").pipeline.smoothing.finished().estimate.areas
 
 
 def test_the_threshold_is_asked_as_a_ratio_and_kept_as_its_log(user):
@@ -41,7 +41,7 @@ def test_the_priors_shown_are_those_that_the_fit_uses(user):
     assert "P(sigma > 0.5) = 0.010" in user.text()
     shown = user.set("Prior on φ", "beta").set("Shape a", 2.0).text()
     assert "P(phi < 0.5) = 0.250" in shown
-    used = user.click("Fit").pipeline.finished("fit").estimate.facts["priors"]
+    used = user.click("Fit").pipeline.smoothing.finished().estimate.facts["priors"]
     assert all(used[name].partition(": ")[2] in shown for name in ("sigma", "phi"))
 
 
@@ -85,7 +85,7 @@ def test_a_grid_of_polygons_takes_the_lattice_model(user):
 
 
 def test_caps_and_bands_reshape_the_table_without_a_refit(user):
-    fit = user.holding("nc_sids", fitted=True).go("factors").pipeline.finished("fit")
+    fit = user.holding("nc_sids", fitted=True).go("factors").pipeline.smoothing.finished()
     assert user.text("title") == "Relative risks"
     assert "cap above it" in user.set("Cap", 0.5).text("error")
     user.set("Cap", 1.3).set("Number of bands", 4)
@@ -94,7 +94,7 @@ def test_caps_and_bands_reshape_the_table_without_a_refit(user):
     assert np.average(table["factor"], weights=table["exposure"]) == pytest.approx(1)
     assert len(bands) == 4
     assert user.go("data").go("factors").set("Cap", None).settings["cap"] is None
-    assert user.pipeline.finished("fit") is fit
+    assert user.pipeline.smoothing.finished() is fit
 
 
 def test_gaussian_results_are_called_differences(user):

@@ -25,7 +25,7 @@ def test_a_sample_is_one_click_from_its_map_and_works_on_every_page(user, key):
     user.click(SAMPLES[key].title)
     assert user.text("title") == "Results"
     assert user.app.get("iframe")
-    fit, settings = user.pipeline.finished("fit"), user.settings
+    fit, settings = user.pipeline.smoothing.finished(), user.settings
     assert fit.estimate.facts["phi_reading"] in user.text()
     for page in STEPS:
         user.go(page)
@@ -33,7 +33,7 @@ def test_a_sample_is_one_click_from_its_map_and_works_on_every_page(user, key):
         assert f"Step {STEPS.index(page) + 1} of 6" in user.text()
         assert user.shows_results() or page == "model"
     assert user.settings == settings
-    assert user.pipeline.finished("fit") is fit
+    assert user.pipeline.smoothing.finished() is fit
 
 
 @pytest.mark.parametrize(
@@ -90,7 +90,7 @@ def test_diagnostics_compare_models_priors_and_held_out_data(user):
     assert sorted(comparison.index) == ["BYM", "BYM2", "Besag", "IID"]
     assert sensitivity.index[0] == "As fitted"
     assert len(validation) == 5
-    assert user.pipeline.finished("validation").verdict in user.text("info")
+    assert user.pipeline.validation.finished().verdict in user.text("info")
     assert "2 folds" in user.text()
     assert "The report includes cross-validation" in user.go("factors").text()
     assert "no cross-validation yet" in user.set("Number of bands", 3).text()

@@ -7,8 +7,8 @@ import pandas as pd
 
 from bym2core.io.source import Source
 from bym2core.settings import Settings
+from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Inputs
 from tests.analysis.simulated import HELD, portfolio
 
 SIDE = 5

@@ -14,7 +14,8 @@ from bym2core.io.graph_files import align_graph, graph_text, read_graph_file
 from bym2core.io.source import Source
 from bym2core.io.tables.reading import read_source
 from bym2core.io.writing.tables import workbook_bytes
-from bym2core.messages import Caution, InputError
+from bym2core.messages import InputError
+from bym2core.notes import Caution
 from bym2core.settings import EXPORT_NAMES
 from bym2core.workflow.outputs import EXPORTS, result_files, write_files
 from bym2core.workflow.record import json_bytes
@@ -84,7 +85,7 @@ def test_report_is_complete_self_contained_and_keeps_names_as_text(pipeline, fil
     assert len(page.addresses) > 10
     assert all(address.startswith("data:image/png") for address in page.addresses)
     text = "".join(page.texts)
-    for wanted in (RESPONSE, pipeline.inputs.data.digest, pipeline.finished("validation").verdict, "--validate 2"):
+    for wanted in (RESPONSE, pipeline.inputs.data.digest, pipeline.validation.finished().verdict, "--validate 2"):
         assert wanted in text
 
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 from bym2core.io.source import Source
-from bym2core.messages import Caution, InputError
+from bym2core.messages import InputError
+from bym2core.notes import Caution
 from bym2core.workflow.record import run_record
 from tests.workflow.files import IDS, SIDE, areas_source, csv_source, current_source, pipeline_of, policies
 
@@ -32,16 +33,16 @@ CHANGES = {
 def test_a_change_makes_the_results_stale_and_undoing_it_brings_them_back(fitted, change):
     changed = CHANGES[change](fitted)
     assert changed.is_stale
-    assert (changed.finished("fit"), changed.finished("factors")) == (None, None)
+    assert (changed.smoothing.finished(), changed.factors.finished()) == (None, None)
     assert not fitted.is_stale
-    assert fitted.finished("factors") is not None
+    assert fitted.factors.finished() is not None
 
 
 def test_factor_settings_keep_the_fit_but_not_the_factors(fitted):
     fitted.validate(2)
     banded = fitted.updated(bands=3, label="name")
-    assert banded.finished("fit") is fitted.fit()
-    assert (banded.finished("factors"), banded.finished("validation")) == (None, None)
+    assert banded.smoothing.finished() is fitted.fit()
+    assert (banded.factors.finished(), banded.validation.finished()) == (None, None)
     assert banded.factors().table["band"].max() == 3
     assert "band" not in fitted.factors().table
     assert not pipeline_of().is_stale
@@ -51,7 +52,7 @@ def test_failed_fits_do_not_push_out_a_good_one(fitted):
     for column in ("one", "two", "three"):
         with pytest.raises(InputError, match="no column"):
             fitted.updated(response=column).fit()
-    assert fitted.finished("fit") is not None
+    assert fitted.smoothing.finished() is not None
 
 
 def test_order_and_spelling_change_nothing(fitted):
@@ -110,7 +111,7 @@ def test_only_fits_to_the_same_rows_are_compared():
     assert table.index.is_unique
     alone = pipeline_of(sums, fixed={}, model="iid").diagnostics().scores
     assert table.loc["IID; exposure years", "waic"] == pytest.approx(alone["waic"])
-    assert pipeline.finished("fit") is not None
+    assert pipeline.smoothing.finished() is not None
     assert len(pipeline.updated(covariates=["density"], fixed={"phi": 0.5}).comparison()) == 5
     assert len(pipeline.updated(covariates=["gapped"], fixed={"phi": 0.5}).comparison()) == 1
 

@@ -88,7 +88,7 @@ def test_saving_before_a_fit_keeps_the_files_and_settings(no_fitting):
     for pipeline in (Pipeline(), pipeline_of(response=None, rule="rook")):
         reopened = opened(study_bytes(pipeline))
         assert reopened == pipeline
-        assert reopened.finished("fit") is None
+        assert reopened.smoothing.finished() is None
 
 
 def test_results_stand_if_a_later_release_reads_the_files_differently(original, saved, monkeypatch, no_fitting):

@@ -4,17 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
-from bym2core.messages import Caution, InputError, listing, quoted, rows_named
+from bym2core.analysis.baseline.glm import MISSING_LEVEL, base_glm, rating_term
+from bym2core.messages import InputError, listing, quoted, rows_named
 from bym2core.model.assembly import Dataset
 from bym2core.model.design import Term, read_term
-from bym2core.model.observations import combined_labels
+from bym2core.model.families import FAMILIES
+from bym2core.model.grouping import group_rows
 from bym2core.model.responses import Responses, missing_note, numeric_column, read_responses, refuse_rows
+from bym2core.notes import Caution
 from bym2core.settings import ModelSettings
-
-_BINS = 10
-_MISSING = "(missing)"
 
 
 @dataclass(frozen=True)
@@ -39,7 +38,7 @@ def one_stage(settings: ModelSettings, **changes: object) -> ModelSettings:
 def first_stage(data: Dataset, settings: ModelSettings) -> FirstStage:
     if sum(map(bool, (settings.expected, settings.rating_factors, settings.strata))) > 1:
         raise InputError("Expected counts come from one source. Give an expected column, rating factors or strata.")
-    if settings.family != "poisson":
+    if not FAMILIES[settings.family].two_stages:
         raise InputError("Expected counts, rating factors and strata need the Poisson family. Use covariates instead.")
     if settings.expected:
         return _as_given(data, settings)
@@ -52,34 +51,34 @@ def first_stage(data: Dataset, settings: ModelSettings) -> FirstStage:
     terms = [rating_term(frame, name, bool(settings.strata) or name in settings.categorical, size) for name in names]
     notes = list(counts.notes)
     notes += [
-        Caution(f"Missing values of {quoted(t.name)} form a level of their own.") for t in terms if _MISSING in t.levels
+        Caution(f"Missing values of {quoted(t.name)} form a level of their own.")
+        for t in terms
+        if MISSING_LEVEL in t.levels
     ]
     if by_area := [term.name for term in terms if _is_area_level(term, data.area)]:
         found = f"{listing(by_area)} is the same throughout each area"
         notes.append(Caution(f"{found}, so the first stage takes up the differences between areas that it explains."))
-    cell = combined_labels(*(term.code for term in terms))
-    events, exposure = np.bincount(cell, y), np.bincount(cell, size)
+    cells = group_rows(*(term.code for term in terms))
+    events, exposure = cells.sums(y), cells.sums(size)
     if settings.strata:
         rate = np.divide(events, exposure, out=np.full(len(events), y.sum() / size.sum()), where=exposure > 0)
         notes.append(
             f"Expected counts come from indirect standardisation over {len(rate):,} strata of {listing(names)}."
         )
-        return FirstStage(counts.size * rate[cell], counts.size, counts.usable, None, tuple(notes))
-    example = np.empty(len(events), dtype=int)
-    example[cell] = np.arange(len(cell))
-    rate, relativities = _base_glm([replace(term, code=term.code[example]) for term in terms], events, exposure)
+        return FirstStage(counts.size * rate[cells.of_row], counts.size, counts.usable, None, tuple(notes))
+    rate, relativities = base_glm([replace(term, code=term.code[cells.first_row]) for term in terms], events, exposure)
     notes.append(f"Expected counts come from a Poisson GLM on {listing(names, 20)}, with numeric factors binned.")
     empty = relativities[(relativities["events"] == 0) & (relativities["exposure"] > 0)]
     if len(empty):
         levels = [f"{name}[{level}]" for name, level in zip(empty["rating_factor"], empty["level"], strict=True)]
         notes.append(Caution(f"No events in {listing(levels)}, so next to none are expected. Merge such levels."))
-    return FirstStage(counts.size * rate[cell], counts.size, counts.usable, relativities, tuple(notes))
+    return FirstStage(counts.size * rate[cells.of_row], counts.size, counts.usable, relativities, tuple(notes))
 
 
 def _is_area_level(term: Term, area: np.ndarray) -> bool:
     """Only rows that share an area can show this."""
     areas = len(np.unique(area))
-    return len(term.levels) > 1 and len(area) >= 2 * areas and combined_labels(area, term.code).max() + 1 == areas
+    return len(term.levels) > 1 and len(area) >= 2 * areas and len(group_rows(area, term.code)) == areas
 
 
 def complete_counts(data: Dataset, settings: ModelSettings) -> Responses:
@@ -111,61 +110,14 @@ def _as_given(data: Dataset, settings: ModelSettings) -> FirstStage:
     return FirstStage(given.size, np.nan_to_num(exposure), given.usable, None, tuple(notes))
 
 
-def rating_term(frame: pd.DataFrame, name: str, categorical: bool, weight: np.ndarray) -> Term:
-    """A column as categories. Numbers with many values are cut into bins of about equal weight."""
-    term = read_term(frame, name, categorical)
-    code, levels = term.code, term.levels
-    if term.values is not None:
-        share = np.bincount(code + 1, weight, len(term.values) + 1)[1:]
-        middle = (np.cumsum(share) - share / 2) / max(share.sum(), 1e-300)
-        bins = np.arange(len(share)) if len(share) <= 1.5 * _BINS else np.minimum(middle * _BINS, _BINS - 1).astype(int)
-        ranges = pd.Series(term.values).groupby(bins).agg(["min", "max"]).to_numpy()
-        levels = tuple(f"{low:.10g}" if low == high else f"{low:.10g} to {high:.10g}" for low, high in ranges)
-        code = np.append(np.unique(bins, return_inverse=True)[1], -1)[code]
-    if (code < 0).any():
-        code, levels = np.where(code < 0, len(levels), code), (*levels, _MISSING)
-    return Term(name, code, levels=levels)
-
-
-def poisson_glm(design: sparse.csr_array, y: np.ndarray, size: np.ndarray) -> tuple[float, np.ndarray]:
-    """Intercept and slopes. A slight ridge keeps levels without events, and aliased levels, finite."""
-    overall, seen = y.sum() / size.sum(), size > 0
-    if not design.shape[1]:
-        return float(np.log(overall)), np.zeros(0)
-    from sklearn.linear_model import PoissonRegressor
-
-    model = PoissonRegressor(alpha=0.01 / y.sum(), solver="newton-cholesky", tol=1e-9, max_iter=200)
-    model.fit(sparse.csr_matrix(design[seen]), y[seen] / size[seen] / overall, sample_weight=size[seen])
-    return float(model.intercept_ + np.log(overall)), model.coef_
-
-
-def _base_glm(terms: list[Term], events: np.ndarray, exposure: np.ndarray) -> tuple[np.ndarray, pd.DataFrame]:
-    blocks, tables = [], []
-    for term in terms:
-        cells, levels = np.arange(len(events)), len(term.levels)
-        indicators = sparse.csr_array((np.ones(len(cells)), (cells, term.code)), shape=(len(cells), levels))
-        table = pd.DataFrame({"rating_factor": term.name, "level": term.levels, "exposure": exposure @ indicators})
-        blocks.append(indicators)
-        tables.append(table.assign(events=events @ indicators, free=table.index != table["exposure"].idxmax()))
-    relativities = pd.concat(tables, ignore_index=True)
-    free = relativities.pop("free").to_numpy()
-    design = sparse.hstack(blocks, format="csr")[:, np.flatnonzero(free)]
-    intercept, slopes = poisson_glm(design, events, exposure)
-    relativities["relativity"] = 1.0
-    relativities.loc[free, "relativity"] = np.exp(slopes)
-    return np.exp(intercept + design @ slopes), relativities
-
-
 def second_stage(data: Dataset, settings: ModelSettings, first: FirstStage) -> tuple[Dataset, ModelSettings]:
     """Observed and expected, summed over the rows of an area that share their covariates."""
     assert settings.response is not None
     used = first.usable & (first.expected > 0)
     codes = [read_term(data.frame, name, name in settings.categorical).code for name in settings.covariates]
-    cell = combined_labels(data.area, *codes)
-    example = np.empty(cell.max() + 1, dtype=int)
-    example[cell[::-1]] = np.arange(len(cell))[::-1]
+    cells = group_rows(data.area, *codes)
     name = settings.expected or f"expected {settings.response}"
-    summed = data.frame[list(settings.covariates)].iloc[example].copy()
-    summed[settings.response] = np.bincount(cell, np.where(used, numeric_column(data.frame, settings.response), 0))
-    summed[name] = np.bincount(cell, np.where(used, first.expected, 0))
-    return replace(data, frame=summed, area=data.area[example]), one_stage(settings, exposure=name, offset=None)
+    summed = data.frame[list(settings.covariates)].iloc[cells.first_row].copy()
+    summed[settings.response] = cells.sums(np.where(used, numeric_column(data.frame, settings.response), 0))
+    summed[name] = cells.sums(np.where(used, first.expected, 0))
+    return replace(data, frame=summed, area=data.area[cells.first_row]), one_stage(settings, exposure=name, offset=None)

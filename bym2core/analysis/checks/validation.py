@@ -12,17 +12,19 @@ from bym2core.analysis.baseline.expected import (
     first_stage,
     has_two_stages,
     one_stage,
-    poisson_glm,
     second_stage,
 )
+from bym2core.analysis.baseline.glm import poisson_glm
 from bym2core.analysis.estimate import coefficient_means
 from bym2core.analysis.rating.bands import assign_bands, band_factors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.inference.posterior import Posterior, infer
-from bym2core.messages import Caution, InputError, Progress, no_progress
+from bym2core.messages import InputError, Progress, no_progress
 from bym2core.model.assembly import Dataset, assemble
 from bym2core.model.design import build_design, read_term
+from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
+from bym2core.notes import Caution
 from bym2core.settings import FactorSettings, ModelSettings
 
 NO_TERRITORY, RAW, IID = "No territory", "Raw observed/expected", "Credibility (IID)"
@@ -60,11 +62,11 @@ def cross_validate(
     import joblib
 
     settings = smoothing.settings
-    if settings.family != "poisson":
+    if not FAMILIES[settings.family].two_stages:
         raise InputError("Cross-validation is for Poisson models. For this family, compare the leave-one-out scores.")
     if not (isinstance(folds, Integral) and isinstance(seed, Integral) and 2 <= folds <= 50 and seed >= 0):
         raise InputError(f"Use 2 to 50 folds and a seed of zero or more, not {folds} and {seed}.")
-    if smoothing.extraconstr is not None:
+    if smoothing.model.extraconstr is not None:
         raise InputError("Cross-validation compares models that 'extraconstr' does not fit. Leave it out.")
     data, y, size = _complete_rows(smoothing)
     random = np.random.default_rng(seed)

@@ -8,7 +8,8 @@ import pandas as pd
 
 from bym2core.analysis.rating.factors import Factors
 from bym2core.ids import as_ids, distinct_ids, match_ids
-from bym2core.messages import Caution, FitWarning, InputError, counted, listing, quoted, require_column
+from bym2core.messages import FitWarning, InputError, counted, listing, quoted, require_column
+from bym2core.notes import Caution
 
 
 def apply_factors(

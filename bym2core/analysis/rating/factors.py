@@ -9,26 +9,25 @@ from bym2core.analysis.baseline.expected import has_two_stages
 from bym2core.analysis.rating.bands import assign_bands, band_factors, band_table, variation_kept
 from bym2core.analysis.rating.relativities import area_design, area_level_covariates, product, relativities
 from bym2core.analysis.smoothing import Smoothing
-from bym2core.messages import Caution, InputError, counted, listing, quoted
+from bym2core.messages import InputError, counted, listing, quoted
+from bym2core.model.families import FAMILIES
+from bym2core.model.scale import Scale
+from bym2core.notes import Caution
 from bym2core.settings import FactorSettings
-
-_SCALES = {"poisson": "multiplier", "binomial": "odds multiplier", "gaussian": "additive difference"}
-_WEIGHTS = {"poisson": "exposure", "binomial": "trials", "gaussian": "the rows' precision"}
 
 
 @dataclass(frozen=True)
 class Factors:
     table: pd.DataFrame
     bands: pd.DataFrame | None
-    scale: str
-    """multiplier, odds multiplier or additive difference."""
+    scale: Scale
     variation_kept: float | None
     notes: tuple[str, ...]
     """The first says what a factor is."""
 
     @property
     def multiplicative(self) -> bool:
-        return self.scale != _SCALES["gaussian"]
+        return self.scale.multiplicative
 
 
 def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
@@ -39,7 +38,8 @@ def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
     if target != "frequency" and not smoothing.severity:
         raise InputError(f"Factors of {target} need a cost column in the model.")
     areas, weight = smoothing.estimate.areas, balance_weights(smoothing, settings)
-    multiplicative, reference = smoothing.problem.family.counts, weight / weight.sum()
+    scale = smoothing.estimate.scale
+    multiplicative, reference = scale.multiplicative, weight / weight.sum()
     base = None if settings.base is None else smoothing.data.graph._positions([settings.base])[0]
     if base is not None:
         reference = (np.arange(len(areas)) == base).astype(float)
@@ -65,19 +65,18 @@ def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
     table["no_data"] = weight == 0
     if len(parts) == 2:
         table = table.assign(**{f"{name}_factor": part.centre for name, part in parts.items()})
-    scale = _SCALES[smoothing.settings.family]
-    if scale != "multiplier":
-        table["scale"] = scale
+    if scale is not Scale.MULTIPLIER:
+        table["scale"] = scale.value
     notes = _definition(smoothing, settings.level, target, None if base is None else areas.index[base], folded)
     return Factors(table, None, scale, None, tuple(notes))
 
 
 def _definition(smoothing: Smoothing, level: float, target: str, base: str | None, folded: list[str]) -> list[str]:
-    model, scale = smoothing.settings, _SCALES[smoothing.settings.family]
+    model, scale = smoothing.settings, smoothing.estimate.scale
     subject = f"{target.replace('-', ' ')} {scale}" if smoothing.severity else scale
-    basis = "expected counts" if has_two_stages(model) else _WEIGHTS[model.family]
+    basis = "expected counts" if has_two_stages(model) else FAMILIES[model.family].size_title
     basis = "claim counts" if target == "severity" else basis
-    balanced = f"balanced so that the mean, weighted by {basis}, is {int(smoothing.problem.family.counts)}"
+    balanced = f"balanced so that the mean, weighted by {basis}, is {int(scale.multiplicative)}"
     against = balanced if base is None else f"relative to area {quoted(base)}"
     notes = [
         f"Each factor is the posterior mean of the area's {subject}, {against}, "
@@ -137,8 +136,8 @@ def _capped(factors: Factors, weight: np.ndarray, settings: FactorSettings) -> F
 
     shift = 0.0
     if settings.base is None:
-        reach = np.ptp(np.log(factor) if factors.multiplicative else factor) + 1e-12
-        low, high = -reach, reach
+        span = np.ptp(np.log(factor) if factors.multiplicative else factor) + 1e-12
+        low, high = -span, span
         for _ in range(80):
             shift = (low + high) / 2
             low, high = (shift, high) if np.average(moved(factor, shift), weights=weight) < neutral else (low, shift)

@@ -22,9 +22,7 @@ class Relativities:
 def area_level_covariates(posterior: Posterior) -> list[str]:
     """The covariates that are the same throughout each area."""
     rows = posterior.problem.rows
-    example = np.empty(rows.node.max() + 1, dtype=int)
-    example[rows.node] = np.arange(len(rows))
-    varies = abs(rows.design - rows.design[example[rows.node]]).sum(axis=0) > 0
+    varies = abs(rows.design - rows.design[rows.by_node.first_row[rows.by_node.of_row]]).sum(axis=0) > 0
     source = np.array(posterior.problem.design.source)
     names = [str(name) for name in dict.fromkeys(source) if name and not varies[source == name].any()]
     if not names:

@@ -5,16 +5,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bym2core.analysis.baseline.expected import one_stage, rating_term
-from bym2core.messages import Caution, InputError, counted, quoted, rows_named
-from bym2core.model.assembly import Dataset
+from bym2core.analysis.baseline.expected import one_stage
+from bym2core.analysis.baseline.glm import rating_term
+from bym2core.analysis.smoothing import Model
+from bym2core.messages import InputError, counted, quoted, rows_named
+from bym2core.model.families import FAMILIES
+from bym2core.model.grouping import group_rows
 from bym2core.model.responses import numeric_column, refuse_rows
-from bym2core.settings import ModelSettings
+from bym2core.notes import Caution
 
 
-def severity_model(data: Dataset, settings: ModelSettings) -> tuple[Dataset, ModelSettings, list[str]]:
+def severity_model(frequency: Model) -> Model:
+    data, settings = frequency.data, frequency.settings
     assert settings.cost is not None and settings.response is not None
-    if settings.family != "poisson" or settings.cost == settings.response:
+    if not FAMILIES[settings.family].two_stages or settings.cost == settings.response:
         raise InputError("A cost column needs the Poisson family, with the number of claims as the response.")
     cost, claims = numeric_column(data.frame, settings.cost), numeric_column(data.frame, settings.response)
     refuse_rows(
@@ -30,8 +34,8 @@ def severity_model(data: Dataset, settings: ModelSettings) -> tuple[Dataset, Mod
             notes.append(Caution(f"Left out of the severity fit: {count} with {what} ({where})."))
     # An area without claims keeps one row of no weight, so that its own covariates are known.
     kept = used.copy()
-    areas, first_row = np.unique(data.area, return_index=True)
-    kept[first_row[data.sums(used)[areas] == 0]] = True
+    areas = group_rows(data.area)
+    kept[areas.first_row[areas.sums(used) == 0]] = True
     claimed, weight = data.take(kept), np.where(used, claims, 0)[kept]
     frame = claimed.frame[list(settings.covariates)].copy()
     for name in settings.rating_factors:
@@ -60,4 +64,4 @@ def severity_model(data: Dataset, settings: ModelSettings) -> tuple[Dataset, Mod
         initial=(),
         fixed=(),
     )
-    return replace(claimed, frame=frame), model, notes
+    return Model(replace(claimed, frame=frame), model, frequency.extraconstr, tuple(notes))

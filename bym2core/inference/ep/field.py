@@ -8,7 +8,10 @@ from bym2core.messages import InputError
 from bym2core.model.problem import Constraints, Problem
 from bym2core.model.propriety import require_determined
 
-_MAX_FLAT_CELLS = 50_000_000
+# Each free level is a dense column of the border, so their number and their memory are both limited.
+_MAX_FREE_LEVELS, _MAX_FLAT_CELLS = 500, 50_000_000
+_ANY_LOADINGS = (0.6, 0.8)  # Ranks are the same at all positive loadings.
+_ZERO_SINGULAR_VALUE, _ZERO_EIGENVALUE = 1e-9, 1e-11  # Constraints have unit length, so these are rounding error.
 
 
 class Field:
@@ -61,7 +64,7 @@ class Field:
             return np.zeros((structure.size, 0)), np.zeros(0, dtype=int)
         if structure.trends is not None and structure.anchors is not None:
             return structure.trends, structure.anchors
-        if free.sum() > 500 or free.sum() * structure.size > _MAX_FLAT_CELLS:
+        if free.sum() > _MAX_FREE_LEVELS or free.sum() * structure.size > _MAX_FLAT_CELLS:
             raise InputError(f"These options leave {free.sum():,} components each with a free level. Use the defaults.")
         components = ComponentSums.of(structure.component, free)
         return components.sums.T.toarray(), components.anchors
@@ -100,20 +103,22 @@ class Field:
         if not len(self.constraints.target):
             return value
         covariance, on_flat = self._constraint_prior(structured, unstructured)
-        left, strength, _ = np.linalg.svd(on_flat)
-        rest = left[:, self._absorbed :]
+        left, singular_values, _ = np.linalg.svd(on_flat)
+        rest = left[:, self._fixed_directions :]
         covariance, target = rest.T @ covariance @ rest, rest.T @ self.constraints.target
         value += 0.5 * (np.linalg.slogdet(2 * np.pi * covariance)[1] + target @ np.linalg.solve(covariance, target))
-        return float(value + np.log(strength[: self._absorbed]).sum())
+        return float(value + np.log(singular_values[: self._fixed_directions]).sum())
 
     def _require_proper(self) -> None:
         problem, latent = self._problem, self._problem.latent
-        covariance, on_flat = self._constraint_prior(0.6 * latent.structured, 0.8 * latent.unstructured)
-        _, strength, right = np.linalg.svd(on_flat)
-        self._absorbed = int((strength > 1e-9).sum())
-        if len(covariance) and np.linalg.eigvalsh(covariance + on_flat @ on_flat.T)[0] < 1e-11:
+        covariance, on_flat = self._constraint_prior(
+            *np.multiply(_ANY_LOADINGS, (latent.structured, latent.unstructured))
+        )
+        _, singular_values, right = np.linalg.svd(on_flat)
+        self._fixed_directions = int((singular_values > _ZERO_SINGULAR_VALUE).sum())
+        if len(covariance) and np.linalg.eigvalsh(covariance + on_flat @ on_flat.T)[0] < _ZERO_EIGENVALUE:
             raise InputError("'extraconstr' repeats or contradicts itself or the sum-to-zero constraint. Remove a row.")
-        free = self.flat @ right[self._absorbed :].T
+        free = self.flat @ right[self._fixed_directions :].T
         self.free_directions = free.shape[1]
         # Flat in u rather than in the effect s u, each free direction puts a factor 1 / s on the posterior.
         self.loading_power = 0 if problem.options.flat_in_u else self.free_directions

@@ -1,4 +1,4 @@
-"""What is kept from each node of the grid: the mean, variance and third cumulant of everything reported.
+"""What is kept from each node of the integration: the mean, variance and third cumulant of everything reported.
 
 A quantity that moves with row r by the regression coefficient g takes on g^3 of that row's tilted third cumulant.
 An area's effects take it from the area's own rows, and coefficients from every row.
@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bym2core.inference.ep.area_precision import AreaPrecision, weighted_cubes
-from bym2core.inference.ep.map_conditional import AreaCombination
-from bym2core.inference.ep.propagation import Propagator, State
+from bym2core.inference.ep.map_conditional import AreaCombination, MapConditional
+from bym2core.inference.ep.propagation import State
 from bym2core.inference.linear.bordered import row_dot
 from bym2core.model.problem import Problem
 
@@ -30,7 +30,7 @@ class NodeSummary:
 class Profile:
     """The link of an area's mean response is taken as constant + gain (b + covariates' beta).
 
-    That is exact for one row per area. For several, it is the tangent at the posterior's peak.
+    That is exact for one row per area. For several, it is the tangent at the posterior's mode.
     """
 
     covariates: np.ndarray
@@ -38,25 +38,20 @@ class Profile:
     constant: np.ndarray
 
 
-def area_profile(problem: Problem, state: State) -> Profile:
-    rows, spare, family, size = (
-        state.conditional.precision.rows,
-        problem.spare_rows,
-        problem.family,
-        problem.structure.size,
-    )
-    total, beta = state.mean.total[:, 0], state.mean.beta[:, 0]
+def area_profile(problem: Problem, state: State[MapConditional]) -> Profile:
+    rows, spare, size = state.conditional.precision.rows, problem.spare_rows, problem.structure.size
+    likelihood, total, beta = rows.likelihood, state.mean.total[:, 0], state.mean.beta[:, 0]
     eta = total[rows.node] + rows.design @ beta + rows.offset
-    sensitivity = np.maximum(family.derivatives(rows.y, rows.size, eta)[1], 1e-300)
-    by_area, exposure = AreaPrecision.of(rows, sensitivity, size), np.bincount(rows.node, rows.size, size)
+    sensitivity = np.maximum(likelihood.derivatives(eta)[1], 1e-300)
+    by_area, seen = AreaPrecision.of(rows, sensitivity, size), np.bincount(rows.node, minlength=size) > 0
     covariates, gain, constant = by_area.centre, np.ones(size), np.zeros(size)
-    seen = exposure > 0
-    average = np.bincount(rows.node, rows.size * family.mean(eta), size)[seen] / exposure[seen]
     if rows.one_per_node:
         constant[rows.node] = rows.offset
     else:
-        gain[seen] = by_area.total[seen] / family.derivatives(average, exposure[seen], family.link(average))[1]
-        constant[seen] = family.link(average) - gain[seen] * (total + covariates @ beta)[seen]
+        totals = likelihood.summed(rows.by_node)
+        at_average = likelihood.link(rows.by_node.sums(likelihood.size * likelihood.mean(eta)) / totals.size)
+        gain[seen] = by_area.total[seen] / totals.derivatives(at_average)[1]
+        constant[seen] = at_average - gain[seen] * (total + covariates @ beta)[seen]
     # An area without data takes its own covariates, or those of its unused rows, and otherwise the average.
     covariates[~seen] = sensitivity @ rows.design / sensitivity.sum()
     constant[~seen] = np.average(rows.offset, weights=sensitivity)
@@ -72,14 +67,14 @@ def area_profile(problem: Problem, state: State) -> Profile:
     return Profile(covariates, gain, constant + problem.level)
 
 
-def summarise(propagator: Propagator, profile: Profile, state: State) -> NodeSummary:
-    problem, rows, conditional, mean = propagator.problem, propagator.rows, state.conditional, state.mean
-    variance = state.tilted.variance
+def summarise(problem: Problem, profile: Profile, state: State[MapConditional]) -> NodeSummary:
+    conditional, mean, variance = state.conditional, state.mean, state.tilted.variance
+    rows, skewed = conditional.precision.rows, not problem.family.conjugate
     skew = state.tilted.third / (variance * variance * variance)
 
     def moments(centre: np.ndarray, combination: AreaCombination) -> np.ndarray:
         third: np.ndarray = np.zeros(len(centre))
-        if problem.family.counts:
+        if skewed:
             with_rows = conditional.row_covariance(combination)
             third = np.bincount(rows.node, skew * with_rows * with_rows * with_rows, len(centre))
         return np.array([centre, np.maximum(conditional.covariance(combination, combination), 0), third])
@@ -92,7 +87,7 @@ def summarise(propagator: Propagator, profile: Profile, state: State) -> NodeSum
     to_user = problem.design.to_user
     covariance = conditional.coefficient_covariance @ to_user.T
     with_total = total.covariance_with_border[:, : len(beta)] @ to_user.T
-    third = weighted_cubes(rows, with_total, covariance, skew) if problem.family.counts else np.zeros(len(beta))
+    third = weighted_cubes(rows, with_total, covariance, skew) if skewed else np.zeros(len(beta))
     coefficients = np.array([to_user @ beta, row_dot(to_user, covariance.T), third])
     coefficients[0, :1] += problem.level
     found = {

@@ -1,42 +1,37 @@
-"""Expectation propagation at one value of the hyperparameters."""
+"""Expectation propagation at one value of the hyperparameters (Minka, 2001), with all sites updated at once.
+
+A sweep takes each row's marginal, swaps its site for its likelihood, and finds the site that would give the marginal
+the tilted distribution's mean and variance:
+
+    precision = 1 / tilted variance - cavity precision
+    change of slope = (tilted mean - marginal mean) / tilted variance
+"""
 
 from dataclasses import dataclass
+from typing import Generic
 
 import numpy as np
 
-from bym2core.inference.ep.area_precision import AreaPrecision
-from bym2core.inference.ep.field import Field
-from bym2core.inference.ep.map_conditional import Conditional, Latent
+from bym2core.inference.ep.conditional import Conditional, ConditionalType, Latent, LatentPrior
+from bym2core.inference.ep.sites import Sites
 from bym2core.inference.ep.tilted import Marginals, Tilted, tilted_moments
 from bym2core.inference.linear.solvers import NumericalError
 from bym2core.model.observations import Observations
 from bym2core.model.problem import Problem
 
-MAX_SWEEPS = 150
-_WORST_VARIANCE_ERROR = 0.01
-_WIDE_COEFFICIENT, _CAUTIOUS_STEP = 25.0, 0.2
-_LARGEST_MOVE = 3.0  # On the predictor's scale, in one update.
-
-
-@dataclass(frozen=True)
-class Sites:
-    """Each row's stand-in for its log likelihood: linear eta - precision eta^2 / 2, with eta less its offset."""
-
-    precision: np.ndarray
-    linear: np.ndarray
-
-    def plus_difference(self, one: "Sites", other: "Sites") -> "Sites | None":
-        """None where the sites change too fast to be extrapolated."""
-        precision = self.precision + one.precision - other.precision
-        if not (np.abs(precision / self.precision - 1) < 0.6).all():
-            return None
-        return Sites(precision, self.linear + one.linear - other.linear)
-
-    def towards(self, target: "Sites", share: np.ndarray | float) -> "Sites":
-        return Sites(
-            self.precision + share * (target.precision - self.precision),
-            self.linear + share * (target.linear - self.linear),
-        )
+MAX_SWEEPS = 150  # Enough for the most heavily damped sites. A warm start mostly needs one or two.
+_ROWS_PER_AREA_OF_WORK = 4  # A row's quadrature costs about a quarter of an area's share of the factorisation.
+# The tolerance is on squared errors, in posterior variances, summed over all rows. It grows with the work, within
+# these bounds, so that a large map is no looser for each area and a small one is not iterated for nothing.
+_TOLERANCE_PER_AREA, _TOLERANCE_RANGE = 2e-6, (1e-3, 0.03)
+_WORST_VARIANCE_ERROR = 0.01  # For any one area, since a sum over many could hide it.
+# The rows of a category without events all press on one wide coefficient, and overshoot if each goes all the way.
+_WIDE_COEFFICIENT_VARIANCE, _WIDE_COEFFICIENT_DAMPING = 25.0, 0.2
+# The step size is halved when the error rises and regained slowly, which ends oscillation between parallel updates.
+_SMALLEST_STEP_SIZE, _STEP_SIZE_GROWTH = 0.1, 1.25
+_LARGEST_SHIFT = 3.0  # Of a predictor in one update. Further off, the sites' quadratics say nothing of an exponential.
+_LARGEST_MEAN_ONLY_SHIFT = 0.5  # Past this, the curvature changes enough to need a new factorisation.
+_SMALLEST_SITE_PRECISION = 1e-12  # As a share of the marginal's. Log-concavity makes it positive, rounding apart.
 
 
 @dataclass(frozen=True)
@@ -44,107 +39,96 @@ class _Sweep:
     marginals: Marginals
     tilted: Tilted
     target: Sites
-    pull: np.ndarray
-    """The change in each site's slope."""
-    response: Latent
-    move: np.ndarray
-    """The response, in each row's predictor."""
+    """The sites that match the tilted moments."""
+    slope_change: np.ndarray
+    mean_shift: Latent
+    """What all the changes of slope together do to the mean."""
+    predictor_shift: np.ndarray
     mean_error: float
     variance_error: float
 
 
 @dataclass(frozen=True)
-class State:
+class State(Generic[ConditionalType]):
     theta: np.ndarray
-    conditional: Conditional
+    conditional: ConditionalType
     mean: Latent
     marginals: Marginals
     tilted: Tilted
     log_evidence: float
     next_sites: Sites
+    """Where a further sweep, or a run at nearby hyperparameters, should start."""
     converged: bool
 
 
-class Propagator:
-    def __init__(self, problem: Problem, field: Field, rows: Observations) -> None:
-        self.problem, self.field, self.rows = problem, field, rows
-        self.cost = problem.structure.size + len(rows) // 4
+class Propagator(Generic[ConditionalType]):
+    """`rows` are the problem's own, or those pooled, and `prior` is bound to them."""
+
+    def __init__(self, problem: Problem, rows: Observations, prior: LatentPrior[ConditionalType]) -> None:
+        self.problem, self.rows, self.prior = problem, rows, prior
+        self.cost = prior.size + len(rows) // _ROWS_PER_AREA_OF_WORK
         """The work of one sweep, in areas."""
-        # Squared errors, in posterior variances, summed over all rows: so a large map is no looser per area.
-        self._tolerance = float(np.clip(self.cost * 2e-6, 1e-3, 0.03))
-        self._log_constant = 0.0
-        if problem.family.counts:
-            self._log_constant = float(problem.family.log_constant(problem.rows.y, problem.rows.size).sum())
+        self._tolerance = float(np.clip(self.cost * _TOLERANCE_PER_AREA, *_TOLERANCE_RANGE))
+        self._log_constant = float(problem.rows.likelihood.log_constant().sum())
 
-    def first_sites(self) -> Sites:
-        """A quadratic at each row's own rate, pulled towards the overall rate by one event."""
-        rows, family = self.rows, self.problem.family
-        if not family.counts:
-            return Sites(rows.size, rows.size * rows.y)
-        overall = rows.y.sum() / rows.size.sum()
-        pull = 1 / family.derivatives(overall, np.ones(1), family.link(overall))[1]
-        eta = family.link((rows.y + overall * pull) / (rows.size + pull))
-        slope, curvature = family.derivatives(rows.y, rows.size, eta)
-        return Sites(curvature, slope + curvature * (eta - rows.offset))
-
-    def predictors(self, latent: Latent) -> np.ndarray:
-        return latent.total.take(self.rows.node, axis=0) + self.rows.design @ latent.beta
-
-    def run(self, theta: np.ndarray, sites: Sites, slack: float = 1.0) -> State:
-        """Iterate from `sites` until the errors are within `slack` times the tolerance."""
+    def run(self, theta: np.ndarray, sites: Sites, tolerance_factor: float = 1.0) -> State[ConditionalType]:
+        """Iterate from `sites` until the errors are within `tolerance_factor` times the tolerance."""
         with np.errstate(all="ignore"):
-            state = self._iterate(theta, sites, slack) if self.problem.family.counts else self._exact(theta)
+            if self.rows.likelihood.conjugate:
+                state = self._exact(theta)
+            else:
+                state = self._iterate(theta, sites, tolerance_factor * self._tolerance)
         if not np.isfinite(state.log_evidence):
             raise NumericalError("The evidence is not finite.")
         return state
 
-    def _condition(self, theta: np.ndarray, sites: Sites) -> tuple[Conditional, Latent]:
-        precision = AreaPrecision.of(self.rows, sites.precision, self.problem.structure.size)
-        conditional = Conditional(self.problem, self.field, theta, precision)
-        return conditional, conditional.solve(*precision.linear_terms(sites.linear[:, None]))
+    def _condition(self, theta: np.ndarray, sites: Sites) -> tuple[ConditionalType, Latent]:
+        conditional = self.prior.condition(theta, sites.precision)
+        return conditional, conditional.mean(sites.linear[:, None])
 
-    def _exact(self, theta: np.ndarray) -> State:
-        y, family = self.rows.y, self.problem.family
-        precision = self.rows.size * self.problem.noise_precision(theta)
-        sites = Sites(precision, precision * y)
+    def _exact(self, theta: np.ndarray) -> State[ConditionalType]:
+        """A Gaussian likelihood is its own site."""
+        likelihood = self.rows.likelihood.with_precision_times(self.problem.noise_precision(theta))
+        sites = Sites(likelihood.size, likelihood.size * likelihood.y)
         conditional, mean = self._condition(theta, sites)
-        eta, variance, zeros = self.predictors(mean)[:, 0], conditional.row_variance(), np.zeros(len(y))
-        log_likelihood = family.log_likelihood(y, precision, eta)
-        evidence = conditional.log_evidence(mean) + (log_likelihood + family.log_constant(y, precision)).sum()
-        marginals = Marginals(family, y, precision, eta, variance, precision * (y - eta), precision)
-        return State(
-            theta, conditional, mean, marginals, Tilted(log_likelihood, zeros, variance, zeros), evidence, sites, True
-        )
+        eta, variance = conditional.predictors(mean)[:, 0], conditional.row_variance()
+        evidence = conditional.log_evidence(mean) + likelihood.log_density(eta).sum()
+        marginals = Marginals(likelihood, eta, variance, *likelihood.derivatives(eta))
+        zeros = np.zeros(len(eta))
+        tilted = Tilted(likelihood.log_kernel(eta), zeros, variance, zeros)
+        return State(theta, conditional, mean, marginals, tilted, evidence, sites, converged=True)
 
-    def _iterate(self, theta: np.ndarray, sites: Sites, slack: float) -> State:
-        tolerance = slack * self._tolerance
+    def _iterate(self, theta: np.ndarray, sites: Sites, tolerance: float) -> State[ConditionalType]:
         conditional, mean = self._condition(theta, sites)
-        variance, step, last_error = conditional.row_variance(), 1.0, np.inf
+        variance, step_size, last_error = conditional.row_variance(), 1.0, np.inf
         for _ in range(MAX_SWEEPS):
             sweep = self._sweep(conditional, mean, variance, sites)
-            error, caution = max(sweep.mean_error, sweep.variance_error), self._caution(conditional)
+            error, damping = max(sweep.mean_error, sweep.variance_error), self._damping(conditional)
             evidence = conditional.log_evidence(mean) + float(sweep.tilted.log_normaliser.sum()) + self._log_constant
-            converged, corrected = error <= tolerance, _moved(mean, sweep.response)
+            converged, shifted_mean = error <= tolerance, mean + sweep.mean_shift
             state = State(
                 theta,
                 conditional,
-                corrected if converged else mean,
+                shifted_mean if converged else mean,
                 sweep.marginals,
                 sweep.tilted,
                 evidence,
-                sites.towards(sweep.target, caution),
+                sites.towards(sweep.target, damping),
                 converged,
             )
             if converged:
                 break
-            step = max(step / 2, 0.1) if error > last_error else min(1.0, 1.25 * step)
-            last_error = error
-            if sweep.variance_error <= tolerance and step == 1.0 and np.abs(sweep.move).max() < 0.5:
+            if error > last_error:
+                step_size = max(step_size / 2, _SMALLEST_STEP_SIZE)
+            else:
+                step_size = min(1.0, _STEP_SIZE_GROWTH * step_size)
+            last_error, shift = error, np.abs(sweep.predictor_shift)
+            if sweep.variance_error <= tolerance and step_size == 1.0 and shift.max() < _LARGEST_MEAN_ONLY_SHIFT:
                 # Only the means are off, and moving them needs no new factorisation.
-                sites, mean = Sites(sites.precision, sites.linear + sweep.pull), corrected
+                sites, mean = Sites(sites.precision, sites.linear + sweep.slope_change), shifted_mean
                 continue
-            reach = (np.abs(sweep.move) / np.maximum(1.0, np.sqrt(variance))).max()
-            sites = sites.towards(sweep.target, caution * min(step, _LARGEST_MOVE / reach))
+            largest_shift = (shift / np.maximum(1.0, np.sqrt(variance))).max()
+            sites = sites.towards(sweep.target, damping * min(step_size, _LARGEST_SHIFT / largest_shift))
             conditional, mean = self._condition(theta, sites)
             variance = conditional.row_variance()
         return state
@@ -153,37 +137,26 @@ class Propagator:
         rows = self.rows
         if not (variance > 0).all():
             raise NumericalError("A marginal variance is not positive.")
-        eta = self.predictors(mean)[:, 0]
-        slope = sites.linear - sites.precision * eta
-        marginals = Marginals(
-            self.problem.family, rows.y, rows.size, eta + rows.offset, variance, slope, sites.precision
-        )
+        eta = conditional.predictors(mean)[:, 0]
+        marginals = Marginals(rows.likelihood, eta + rows.offset, variance, sites.slope_at(eta), sites.precision)
         tilted = tilted_moments(marginals)
-        # A log-concave likelihood has a positive site precision, rounding apart.
-        precision = np.maximum(1 / tilted.variance - marginals.cavity_precision, 1e-12 / variance)
-        pull = tilted.shift / tilted.variance
-        # The sites pull together, so the error in the mean is measured by the whole system's response.
-        response = conditional.solve(*conditional.precision.linear_terms(pull[:, None]), centred=True)
-        move = self.predictors(response)[:, 0]
-        change = np.bincount(rows.node, (precision - sites.precision) * variance)
-        worst = (np.abs(change).max() / _WORST_VARIANCE_ERROR) ** 2 * self._tolerance
-        errors = abs(float(pull @ move)), max(float(change @ change), worst)
+        precision = np.maximum(1 / tilted.variance - marginals.cavity_precision, _SMALLEST_SITE_PRECISION / variance)
+        slope_change = tilted.shift / tilted.variance
+        target = Sites(precision, marginals.site_slope + slope_change + precision * eta)
+        # Small errors of one sign add up across rows, so the mean's error is measured on the whole system.
+        mean_shift = conditional.mean_shift(slope_change[:, None])
+        predictor_shift = conditional.predictors(mean_shift)[:, 0]
+        variance_change = np.bincount(rows.node, (precision - sites.precision) * variance)
+        worst = (np.abs(variance_change).max() / _WORST_VARIANCE_ERROR) ** 2 * self._tolerance
+        errors = abs(float(slope_change @ predictor_shift)), max(float(variance_change @ variance_change), worst)
         if not np.isfinite(errors).all():
             raise NumericalError("The sites are not finite.")
-        return _Sweep(
-            marginals, tilted, Sites(precision, slope + pull + precision * eta), pull, response, move, *errors
-        )
+        return _Sweep(marginals, tilted, target, slope_change, mean_shift, predictor_shift, *errors)
 
-    def _caution(self, conditional: Conditional) -> np.ndarray | float:
-        """The share of its update that each site takes.
-
-        The rows of a category without events all press on one wide coefficient, and overshoot if each goes all the way.
-        """
-        spread = np.diag(conditional.coefficient_covariance)
-        if spread.max(initial=0) < _WIDE_COEFFICIENT:
+    def _damping(self, conditional: Conditional) -> np.ndarray | float:
+        """The share of its update that each site takes."""
+        variance = np.diag(conditional.coefficient_covariance)
+        if variance.max(initial=0) < _WIDE_COEFFICIENT_VARIANCE:
             return 1.0
-        return np.where(self.rows.design.power(2) @ spread > _WIDE_COEFFICIENT, _CAUTIOUS_STEP, 1.0)
-
-
-def _moved(mean: Latent, by: Latent) -> Latent:
-    return Latent(mean.u + by.u, mean.v + by.v, mean.beta + by.beta, mean.total + by.total)
+        wide = self.rows.design.power(2) @ variance > _WIDE_COEFFICIENT_VARIANCE
+        return np.where(wide, _WIDE_COEFFICIENT_DAMPING, 1.0)

@@ -1,6 +1,6 @@
 """Coordinates in which the evidence is smooth and the hyperparameters' long tails are short.
 
-phi becomes the angle 2 arcsin(sqrt(phi)), and a standard deviation becomes arcsinh(sigma / knee): like its
+phi becomes the angle 2 arcsin(sqrt(phi)), and a standard deviation becomes arcsinh(sigma / transition): like its
 logarithm around the peak, and like itself near zero. An affine map then makes one unit a step of the grid.
 """
 
@@ -8,13 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bym2core.inference.hyper.mode import Space
+from bym2core.inference.hyper.space import Space
+
+_TRANSITION_BELOW_MODE = 1.0  # In log precision: the scale turns from logarithmic to linear at 0.6 of the modal sigma.
+# For a share and for a standard deviation, per unit of spacing. However flat the posterior is, the effects change
+# with the hyperparameters, so nodes must stay this close.
+_LONGEST_STEPS, _FEWEST_STEPS = (0.33, 0.4), 6
+_FURTHEST_INWARDS = 0.7  # In steps. Nodes that nearly coincide would make the interpolant ill-conditioned.
 
 
 @dataclass(frozen=True)
 class Coordinates:
     is_share: np.ndarray
-    knee: np.ndarray
+    transition: np.ndarray
     """As a log precision."""
     bounds: np.ndarray
     """In theta."""
@@ -24,25 +30,30 @@ class Coordinates:
 
     @classmethod
     def around(cls, space: Space, theta: np.ndarray, curvature: np.ndarray, spacing: float) -> "Coordinates":
-        is_share = np.array([prior.hyperparameter.is_share for prior in space.priors])
-        plain = cls(is_share, theta + 1.0, space.bounds, np.zeros(len(theta)), np.eye(len(theta)))
-        stretch = (plain.warp(theta + 1e-4) - plain.warp(theta - 1e-4)) / 2e-4
-        return plain.fitted_to(plain.warp(theta), np.linalg.inv(curvature) * np.outer(stretch, stretch), spacing)
+        plain = cls(
+            space.is_share, theta + _TRANSITION_BELOW_MODE, space.bounds, np.zeros(len(theta)), np.eye(len(theta))
+        )
+        jacobian = (plain.warp(theta + 1e-4) - plain.warp(theta - 1e-4)) / 2e-4
+        return plain.fitted_to(plain.warp(theta), np.linalg.inv(curvature) * np.outer(jacobian, jacobian), spacing)
 
     def fitted_to(self, centre: np.ndarray, covariance: np.ndarray, spacing: float) -> "Coordinates":
         low, high = self.warped_bounds
-        longest = np.minimum(spacing * np.where(self.is_share, 0.33, 0.4), (high - low) / 6)
+        longest = np.minimum(spacing * np.where(self.is_share, *_LONGEST_STEPS), (high - low) / _FEWEST_STEPS)
         steps = spacing * np.linalg.cholesky(covariance[::-1, ::-1])[::-1, ::-1]
         steps = steps / np.maximum(1.0, (np.abs(steps) / longest[:, None]).max(axis=0))
         return replace(self, origin=centre, steps=steps)
 
     def warp(self, theta: np.ndarray) -> np.ndarray:
-        return np.where(self.is_share, 2 * np.arctan(np.exp(theta / 2)), -np.arcsinh(np.exp((self.knee - theta) / 2)))
+        return np.where(
+            self.is_share, 2 * np.arctan(np.exp(theta / 2)), -np.arcsinh(np.exp((self.transition - theta) / 2))
+        )
 
     def unwarp(self, warped: np.ndarray) -> np.ndarray:
         warped = np.clip(warped, *self.warped_bounds)
         with np.errstate(all="ignore"):
-            theta = np.where(self.is_share, 2 * np.log(np.tan(warped / 2)), self.knee - 2 * np.log(np.sinh(-warped)))
+            theta = np.where(
+                self.is_share, 2 * np.log(np.tan(warped / 2)), self.transition - 2 * np.log(np.sinh(-warped))
+            )
         return np.clip(theta, *self.bounds)
 
     @property
@@ -59,11 +70,11 @@ class Coordinates:
         for axis in reversed(range(len(place))):
             wanted = self.origin[axis] + self.steps[axis] @ place
             excess = (wanted - np.clip(wanted, low[axis], high[axis])) / self.steps[axis, axis]
-            if abs(excess) > 0.7:
+            if abs(excess) > _FURTHEST_INWARDS:
                 return None
             place[axis] -= excess
         return self.unwarp(self.origin + self.steps @ place)
 
-    def cell(self, theta: np.ndarray, reach: float = 0.5) -> np.ndarray:
-        """The ends, in theta, of the span `reach` steps to either side along each axis."""
-        return self.unwarp(self.warp(theta) + np.outer([-reach, reach], np.diag(self.steps)))
+    def cell(self, theta: np.ndarray, half_width: float = 0.5) -> np.ndarray:
+        """The ends, in theta, of the span `half_width` steps to either side along each axis."""
+        return self.unwarp(self.warp(theta) + np.outer([-half_width, half_width], np.diag(self.steps)))

@@ -1,4 +1,4 @@
-"""Marginals as mixtures, over the grid's nodes, of skewed distributions.
+"""Marginals as mixtures, over the nodes, of skewed distributions.
 
 Each component is the shifted lognormal with the given first three cumulants: mean + sd expm1(k z - k^2/2) / w,
 where w^2 = expm1(k^2). Mirrored, it follows the long left tail that a small count gives a log rate.
@@ -13,9 +13,13 @@ from scipy import special
 
 from bym2core.inference.runtime import WORKERS, compiled, in_parallel
 
-_MOST_SKEW = 2.0
+_MOST_SKEW = 2.0  # That of the log of a rate with no events, the most skewed that a log-concave likelihood gives.
+_LEAST_W = 1e-9  # Stands in for no skewness, where the formulae would divide zero by zero.
 _LITTLE_SPREAD = 0.03  # Of the components' means and variances, relative to the mixture's variance.
-_CELLS_AT_ONCE = 50_000
+_CELLS_AT_ONCE = 50_000  # Keeps the temporaries in the processor's cache.
+_NARROW_SD, _FEW_POINTS, _MANY_POINTS = 0.5, 5, 16  # Gauss-Hermite: exp is nearly a polynomial over a narrow range.
+_MODE_RANGE, _BISECTIONS = 1.5, 11  # In sds: the mode of so skewed a law is within this of its mean; found to 0.003.
+_QUANTILE_TOLERANCE = 0.02  # Of the tail's probability, and of the sd. Newton's next error is about its square.
 
 
 @dataclass(frozen=True)
@@ -24,16 +28,16 @@ class Mixture:
     moments: Sequence[np.ndarray]
     """For each node, rows of means, variances and third cumulants."""
 
-    def _by_batch(self, function: Callable[["_Batch"], np.ndarray]) -> np.ndarray:
+    def _by_batch(self, function: Callable[["_Lognormals"], np.ndarray]) -> np.ndarray:
         count = self.moments[0].shape[1]
         length = max(1, _CELLS_AT_ONCE // len(self.weights))
 
         def one(start: int) -> np.ndarray:
-            return function(_Batch(np.stack([node[:, start : start + length] for node in self.moments], axis=1)))
+            return function(_Lognormals(np.stack([node[:, start : start + length] for node in self.moments], axis=1)))
 
         return np.concatenate(in_parallel(one, range(0, max(count, 1), length), count > length * WORKERS), axis=-1)
 
-    def _pooled(self, batch: "_Batch") -> np.ndarray:
+    def _pooled(self, batch: "_Lognormals") -> np.ndarray:
         mean = self.weights @ batch.mean
         gap, within = batch.mean - mean, batch.sd**2
         return np.array(
@@ -46,17 +50,19 @@ class Mixture:
     def summary(self, probabilities: Sequence[float]) -> np.ndarray:
         """Rows of means, standard deviations, and the quantile at each probability."""
 
-        def describe(batch: _Batch) -> np.ndarray:
+        def describe(batch: _Lognormals) -> np.ndarray:
             mean, variance, third = self._pooled(batch)
             sd, scores = np.sqrt(variance), special.ndtri(np.array(probabilities))[:, None]
             gap, within = (batch.mean - mean) ** 2 / variance, batch.sd**2 / variance
             kurtosis = self.weights @ (3 * within**2 + gap * (6 * within + gap)) - 3
             # Where the components are much alike, the pooled cumulants give the quantiles (Cornish-Fisher).
             mixed = self.weights @ (gap + (within - 1) ** 2) > _LITTLE_SPREAD
-            found = _Batch(np.array([mean, variance, third])).at(scores)
+            found = _Lognormals(np.array([mean, variance, third])).at(scores)
             found += np.where(mixed, 0, sd * kurtosis) * (scores**3 - 3 * scores) / 24
             targets = special.ndtr(scores[:, 0])
-            _polish(np.flatnonzero(mixed), self.weights, batch.mean, batch.sd, batch.bend, batch.k, sd, targets, found)
+            _solve_quantiles(
+                np.flatnonzero(mixed), self.weights, batch.mean, batch.sd, batch.w, batch.k, sd, targets, found
+            )
             return np.vstack([mean, sd, found])
 
         return self._by_batch(describe)
@@ -67,8 +73,10 @@ class Mixture:
     def mean_and_sd(self, function: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """Of a function of the variable."""
 
-        def integrate(batch: _Batch) -> np.ndarray:
-            points, weights = np.polynomial.hermite_e.hermegauss(5 if batch.sd.max(initial=0) < 0.5 else 16)
+        def integrate(batch: _Lognormals) -> np.ndarray:
+            points, weights = np.polynomial.hermite_e.hermegauss(
+                _FEW_POINTS if batch.sd.max(initial=0) < _NARROW_SD else _MANY_POINTS
+            )
             centre = function(self.weights @ batch.mean)
             first, second = np.zeros((2, len(centre)))
             for point, weight in zip(points, weights / weights.sum(), strict=True):
@@ -83,15 +91,15 @@ class Mixture:
         single = Mixture(self.weights, [node[:, index : index + 1] for node in self.moments])
         low, high = single.summary([1e-4, 1 - 1e-4])[2:, 0]
         x = np.linspace(low, high, points)
-        return x, self.weights @ _Batch(np.stack(single.moments, axis=1)).density(x)
+        return x, self.weights @ _Lognormals(np.stack(single.moments, axis=1)).density(x)
 
     def mode(self) -> np.ndarray:
         """By bisection on the density's slope around the mean, so of two peaks it finds one."""
 
-        def search(batch: _Batch) -> np.ndarray:
+        def search(batch: _Lognormals) -> np.ndarray:
             mean, variance, _ = self._pooled(batch)
-            low, high = mean - 1.5 * np.sqrt(variance), mean + 1.5 * np.sqrt(variance)
-            for _ in range(11):
+            low, high = mean - _MODE_RANGE * np.sqrt(variance), mean + _MODE_RANGE * np.sqrt(variance)
+            for _ in range(_BISECTIONS):
                 middle, nudge = (low + high) / 2, (high - low) / 50
                 rising = self.weights @ (batch.density(middle + nudge) - batch.density(middle - nudge)) > 0
                 low, high = np.where(rising, middle - nudge, low), np.where(rising, high, middle + nudge)
@@ -102,38 +110,38 @@ class Mixture:
 
 def skewed(moments: np.ndarray, scores: np.ndarray) -> np.ndarray:
     """Standard normal scores carried to the distributions with these moments."""
-    return _Batch(moments).at(scores)
+    return _Lognormals(moments).at(scores)
 
 
-class _Batch:
+class _Lognormals:
     def __init__(self, moments: np.ndarray) -> None:
         self.mean, variance, self.third = moments
         self.sd = np.sqrt(np.maximum(variance, 1e-200))
         skewness = np.clip(self.third / self.sd**2 / self.sd, -_MOST_SKEW, _MOST_SKEW)
-        bend = 2 * np.sinh(np.arcsinh(skewness / 2) / 3)  # Solves w^3 + 3 w = skewness.
-        self.bend = np.where(np.abs(bend) < 1e-9, 1e-9, bend)
-        self.k = np.copysign(np.sqrt(np.log1p(self.bend**2)), self.bend)
+        w = 2 * np.sinh(np.arcsinh(skewness / 2) / 3)  # Solves w^3 + 3 w = skewness.
+        self.w = np.where(np.abs(w) < _LEAST_W, _LEAST_W, w)
+        self.k = np.copysign(np.sqrt(np.log1p(self.w**2)), self.w)
 
     def at(self, score: np.ndarray | float) -> np.ndarray:
-        return self.mean + self.sd * np.expm1(self.k * (score - self.k / 2)) / self.bend
+        return self.mean + self.sd * np.expm1(self.k * (score - self.k / 2)) / self.w
 
     def density(self, x: np.ndarray) -> np.ndarray:
         score = np.clip(self.score(x), -30, 30)
         height = np.exp(-0.5 * score**2 - self.k * (score - self.k / 2))
-        return height * self.bend / (self.k * self.sd * np.sqrt(2 * np.pi))
+        return height * self.w / (self.k * self.sd * np.sqrt(2 * np.pi))
 
     def score(self, x: np.ndarray | float) -> np.ndarray:
         with np.errstate(divide="ignore"):
-            return np.log1p(np.maximum(self.bend * (x - self.mean) / self.sd, -1)) / self.k + self.k / 2
+            return np.log1p(np.maximum(self.w * (x - self.mean) / self.sd, -1)) / self.k + self.k / 2
 
 
 @compiled
-def _polish(
+def _solve_quantiles(
     columns: np.ndarray,
     weights: np.ndarray,
     mean: np.ndarray,
     sd: np.ndarray,
-    bend: np.ndarray,
+    w: np.ndarray,
     k: np.ndarray,
     scale: np.ndarray,
     probabilities: np.ndarray,
@@ -146,19 +154,19 @@ def _polish(
             for _ in range(100):
                 excess, density = -probabilities[q], 1e-300
                 for i in range(len(weights)):
-                    stretched = bend[i, j] * (x - mean[i, j]) / sd[i, j]
+                    stretched = w[i, j] * (x - mean[i, j]) / sd[i, j]
                     if stretched > -1.0:
                         z = math.log1p(stretched) / k[i, j] + k[i, j] / 2
                         excess += weights[i] * 0.5 * math.erfc(-z / math.sqrt(2.0))
-                        density += (
-                            weights[i] * math.exp(-z * z / 2) * bend[i, j] / (k[i, j] * sd[i, j] * (1 + stretched))
-                        )
-                    elif bend[i, j] < 0:
+                        density += weights[i] * math.exp(-z * z / 2) * w[i, j] / (k[i, j] * sd[i, j] * (1 + stretched))
+                    elif w[i, j] < 0:
                         excess += weights[i]
                 low, high = (low, x) if excess > 0 else (x, high)
                 step = max(-scale[j], min(scale[j], -excess * math.sqrt(2 * math.pi) / density))
                 x = x + step if low <= x + step <= high else (low + high) / 2
-                # Newton's error is about the square of this one.
-                if abs(excess) < 0.02 * min(probabilities[q], 1 - probabilities[q]) and abs(step) < 0.02 * scale[j]:
+                if (
+                    abs(excess) < _QUANTILE_TOLERANCE * min(probabilities[q], 1 - probabilities[q])
+                    and abs(step) < _QUANTILE_TOLERANCE * scale[j]
+                ):
                     break
             quantiles[q, j] = x

@@ -6,11 +6,15 @@ import numpy as np
 from scipy import special
 
 from bym2core.inference.linear.scaling import Scaling
-from bym2core.messages import Caution, InputError
-from bym2core.model.hyperparameters import Hyperparameter
+from bym2core.messages import InputError
+from bym2core.model.hyperparameters import LOGIT_PHI_RANGE, Hyperparameter
 from bym2core.model.priors import LogDensity
+from bym2core.notes import Caution
 
-_POINTS = 2001
+_POINTS = 2001  # Enough for the trapezoid rule to normalise a prior far beyond the digits that are reported.
+_ZOOMS, _FEWEST_POINTS = 3, 20  # Each zoom is a hundred times finer, until this many points hold the mass.
+_NEGLIGIBLE = 40  # In log density below the mode: under the rounding error of a sum.
+_DENSITY_AT_CUT = 0.005  # A prior that is still this dense at the end of its range has real mass beyond it.
 _FLOOR = -1e12  # A finite stand-in for zero density, so that differences stay defined.
 
 
@@ -31,6 +35,7 @@ class ResolvedPrior:
             return np.fmax(self.unnormalised(np.clip(theta, *self.bounds)) - self.log_normaliser, _FLOOR)
 
     def log_mass(self, low: float, high: float) -> float:
+        """By the midpoint rule on 16 points, since it only ranks the nodes."""
         values = self.log_density(np.linspace(low, high, 33)[1::2])
         return float(values.max() + np.log(np.exp(values - values.max()).mean() * max(high - low, 1e-9)))
 
@@ -45,7 +50,7 @@ class ResolvedPrior:
         given = hyper.prior.parameters
         if hyper.is_share:
             point = given[0] if hyper.prior.log_density is None else 0.5
-            chance = f"P(phi < {point:.3g}) = {np.interp(special.logit(point), self.theta, self.cdf):.3f}"
+            chance = f"P({hyper.name} < {point:.3g}) = {np.interp(special.logit(point), self.theta, self.cdf):.3f}"
         else:
             point = given[0] if hyper.prior.text.startswith("pc.prec") else hyper.scale
             chance = f"P({hyper.name} > {point:.3g}) = {np.interp(-2 * np.log(point), self.theta, self.cdf):.3f}"
@@ -62,16 +67,16 @@ def resolve_prior(hyper: Hyperparameter, scaling: Scaling) -> ResolvedPrior:
     first, last = theta[values > _FLOOR][[0, -1]]
     bounds = (float(first), float(last))
     # Close in on the mass until the grid resolves it, however narrow the prior is.
-    for _ in range(3):
-        held = np.flatnonzero(values > values.max() - 40)
+    for _ in range(_ZOOMS):
+        held = np.flatnonzero(values > values.max() - _NEGLIGIBLE)
         ends = np.clip(theta[[max(held[0] - 1, 0), min(held[-1] + 1, _POINTS - 1)]], *bounds)
         theta = np.linspace(ends[0], ends[1], _POINTS)
         values = _checked_values(hyper, density, theta)
-        if held[-1] - held[0] > 20:
+        if held[-1] - held[0] > _FEWEST_POINTS:
             break
     height = np.exp(values - values.max())
     cumulative = np.r_[0, np.cumsum((height[1:] + height[:-1]) / 2 * np.diff(theta))]
-    if hyper.prior.log_density is not None and max(height[0], height[-1]) > 0.005 * cumulative[-1]:
+    if hyper.prior.log_density is not None and max(height[0], height[-1]) > _DENSITY_AT_CUT * cumulative[-1]:
         first, last = np.sort(hyper.natural(np.array(bounds)))
         notes.append(
             Caution(
@@ -97,10 +102,11 @@ def _checked_values(hyper: Hyperparameter, density: LogDensity, theta: np.ndarra
 
 def _pc_on_phi(scaling: Scaling, upper: float, alpha: float) -> tuple[LogDensity, list[str]]:
     """The distance from phi = 0 is exponential, with P(phi < upper) = alpha before the cut at the range's end."""
-    at_upper, at_end = scaling.distance(np.array([special.logit(upper), 12.0]))[0]
+    at_upper, at_end = scaling.distance(np.array([special.logit(upper), LOGIT_PHI_RANGE[1]]))[0]
     notes: list[str] = []
     if not 0 < alpha < 1:
         smallest = at_upper / at_end
+        # As R-INLA does: just above the least that an exponential on the whole range can give.
         given, alpha = alpha, smallest + 0.01 * (1 - smallest)
         notes.append(
             Caution(f"alpha = {given:g} in the PC prior on phi is no probability, so {alpha:.3f} is used instead.")

@@ -4,26 +4,59 @@ from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy.interpolate import RBFInterpolator
+from scipy.interpolate import PchipInterpolator, RBFInterpolator
 from scipy.spatial import KDTree
 
 from bym2core.inference.hyper.coordinates import Coordinates
-from bym2core.inference.hyper.mode import Space
+from bym2core.inference.hyper.integration import Histogram
+from bym2core.inference.hyper.space import Space
 
-_REACH = 1.3  # How far past the nodes the evidence is extrapolated, in steps.
-_DEEPEST = 20.0
+_EXTRAPOLATION = 1.3  # How far past the nodes the evidence is trusted, in steps: just over the gap to a missing node.
+_CLIFF_DEPTH, _CLIFF_SOFTNESS = 20.0, 5  # In log mass. Nothing so far down matters, so its shape may be changed.
+_HIGHEST_EVIDENCE = 1e3  # Above the mode's. Only a prior that all but excludes a node can leave it higher.
+_NEGLIGIBLE_WEIGHT = 1e-5  # Of all the dropped nodes together.
+_TILT_STEPS, _TILT_RIDGE = 30, 1e-3  # Newton's method. The ridge keeps it finite where too few nodes hold mass.
+_SHARE_FOR_MODE, _SHARE_FOR_TAILS = 0.7, 0.3  # Of the fine grid's points: most of the mass is near the mode.
+_MARGINAL_POINTS = 1201  # Enough that quantiles can be interpolated linearly.
+_EMPTY_MASS, _LEAST_MASS = 1e-12, 1e-14  # Where a marginal ends, and a floor that keeps its logarithm finite.
 
 
 @dataclass(frozen=True)
 class Surface:
+    """A `HyperPosterior` held as masses on a product grid."""
+
+    names: list[str]
     axes: tuple[np.ndarray, ...]
     widths: tuple[np.ndarray, ...]
     mass: np.ndarray
     """Sums to 1, with one dimension per axis."""
     log_evidence: float
 
-    def mesh(self) -> list[np.ndarray]:
-        return list(np.meshgrid(*self.axes, indexing="ij"))
+    def _summed_to(self, *axes: int) -> np.ndarray:
+        return self.mass.sum(axis=tuple(k for k in range(self.mass.ndim) if k not in axes))
+
+    def marginal(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        axis = self.names.index(name)
+        mass = self._summed_to(axis)
+        held = np.flatnonzero(mass > _EMPTY_MASS)
+        span = slice(max(held[0] - 1, 0), held[-1] + 2)
+        knots, log_density = self.axes[axis][span], np.log(np.maximum(mass, _LEAST_MASS) / self.widths[axis])[span]
+        theta = np.interp(np.linspace(0, len(knots) - 1, _MARGINAL_POINTS), np.arange(len(knots)), knots)
+        density = np.exp(PchipInterpolator(knots, log_density)(theta))
+        return theta, density / np.trapezoid(density, theta)
+
+    def pair(self, one: str, other: str) -> Histogram:
+        first, second = self.names.index(one), self.names.index(other)
+        down, across = (self.axes[axis][0] + np.r_[0, np.cumsum(self.widths[axis])] for axis in (first, second))
+        mass = self._summed_to(first, second)
+        return Histogram((down, across), mass if first < second else mass.T)
+
+    def points(self) -> tuple[np.ndarray, np.ndarray]:
+        return _every_point(self.axes), self.mass.ravel()
+
+
+def _every_point(axes: tuple[np.ndarray, ...]) -> np.ndarray:
+    return np.column_stack([grid.ravel() for grid in np.meshgrid(*axes, indexing="ij")])
 
 
 class Interpolation:
@@ -39,15 +72,18 @@ class Interpolation:
         points: int,
     ) -> None:
         self._nodes, self._node_theta, self._is_share = coordinates.in_steps(theta), theta, coordinates.is_share
+        self._names = space.names
         # A cliff far from the mass would ring through the interpolant, so it is softened.
-        beyond = np.maximum(log_mass.max() - log_mass - _DEEPEST, 0)
+        beyond = np.maximum(log_mass.max() - log_mass - _CLIFF_DEPTH, 0)
         self._top = evidence[log_mass.argmax()]
-        self._evidence = np.minimum(evidence - self._top + beyond - 5 * np.log1p(beyond / 5), 1e3)
+        self._evidence = np.minimum(
+            evidence - self._top + beyond - _CLIFF_SOFTNESS * np.log1p(beyond / _CLIFF_SOFTNESS), _HIGHEST_EVIDENCE
+        )
         self._axes = _axes(coordinates, theta, points)
         self._widths = tuple(np.diff(np.r_[axis[0], (axis[1:] + axis[:-1]) / 2, axis[-1]]) for axis in self._axes)
-        every = np.column_stack([grid.ravel() for grid in np.meshgrid(*self._axes, indexing="ij")])
+        every = _every_point(self._axes)
         places = coordinates.in_steps(every)
-        distance, nearest = KDTree(self._nodes).query(places, distance_upper_bound=_REACH)
+        distance, nearest = KDTree(self._nodes).query(places, distance_upper_bound=_EXTRAPOLATION)
         self._covered = np.isfinite(distance)
         self.theta, self.places = every[self._covered], places[self._covered]
         self.distance, self.nearest = distance[self._covered], nearest[self._covered]
@@ -65,7 +101,7 @@ class Interpolation:
         mass = np.zeros(len(self._covered))
         mass[self._covered] = self.mass
         shape = [len(axis) for axis in self._axes]
-        return Surface(self._axes, self._widths, mass.reshape(shape), float(self._top + self._log_total))
+        return Surface(self._names, self._axes, self._widths, mass.reshape(shape), float(self._top + self._log_total))
 
     def node_weights(self) -> np.ndarray:
         """The mass nearest to each node, tilted until the nodes have the posterior's mean and covariance.
@@ -73,7 +109,7 @@ class Interpolation:
         Nearest mass alone would widen the posterior by a twelfth of a step squared.
         """
         weights = np.bincount(self.nearest, self.mass, len(self._nodes))
-        weights[weights < 1e-5 / len(weights)] = 0.0
+        weights[weights < _NEGLIGIBLE_WEIGHT / len(weights)] = 0.0
         centre, pairs = self.mass @ self.places, np.triu_indices(self._nodes.shape[1])
 
         def features(places: np.ndarray) -> np.ndarray:
@@ -85,26 +121,29 @@ class Interpolation:
         variances = np.exp(-self.theta[:, ~self._is_share])
         relative = np.exp(-self._node_theta[kept][:, ~self._is_share]) / (self.mass @ variances) - 1
         excess = np.hstack([excess, relative])
-        tilt, ridge = np.zeros(excess.shape[1]), 1e-3
-        for _ in range(30):
+        tilt = np.zeros(excess.shape[1])
+        for _ in range(_TILT_STEPS):
             log_tilted = np.log(weights[kept]) + excess @ tilt
             tilted = np.exp(log_tilted - log_tilted.max())
             tilted /= tilted.sum()
             gap = tilted @ excess
             spread = (excess - gap).T @ (tilted[:, None] * (excess - gap))
-            step = np.linalg.solve(spread + ridge * np.eye(len(tilt)), gap + ridge * tilt)
+            step = np.linalg.solve(spread + _TILT_RIDGE * np.eye(len(tilt)), gap + _TILT_RIDGE * tilt)
             tilt -= step / max(1.0, np.abs(excess @ step).max())
         weights[kept] = tilted
         return weights
 
 
 def _axes(coordinates: Coordinates, theta: np.ndarray, points: int) -> tuple[np.ndarray, ...]:
-    """Points spread partly evenly in the warped coordinate, for the peak, and partly in theta, for the tails."""
-    low, high = coordinates.cell(theta.min(axis=0), _REACH)[0], coordinates.cell(theta.max(axis=0), _REACH)[1]
+    """Points spread partly evenly in the warped coordinate, for the mode, and partly in theta, for the tails."""
+    low, high = (
+        coordinates.cell(theta.min(axis=0), _EXTRAPOLATION)[0],
+        coordinates.cell(theta.max(axis=0), _EXTRAPOLATION)[1],
+    )
     share = np.linspace(0, 1, 4001)
     dense = low + share[:, None] * (high - low)
     warped = coordinates.warp(dense)
-    progress = 0.7 * (warped - warped[0]) / (warped[-1] - warped[0]) + 0.3 * share[:, None]
+    position = _SHARE_FOR_MODE * (warped - warped[0]) / (warped[-1] - warped[0]) + _SHARE_FOR_TAILS * share[:, None]
     return tuple(
-        np.interp(np.linspace(0, 1, points), along, axis) for along, axis in zip(progress.T, dense.T, strict=True)
+        np.interp(np.linspace(0, 1, points), along, axis) for along, axis in zip(position.T, dense.T, strict=True)
     )

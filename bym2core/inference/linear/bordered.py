@@ -10,11 +10,11 @@ constraints and anchors together cost two solves.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from bym2core.cache import cached
 from bym2core.inference.linear.factorisation import Factor
 from bym2core.inference.linear.solvers import NumericalError
 
@@ -41,7 +41,7 @@ class ComponentSums:
     def __len__(self) -> int:
         return len(self.anchors)
 
-    @cached_property
+    @cached
     def columns(self) -> np.ndarray:
         both = np.column_stack([self.sums.sum(axis=0), np.zeros(len(self.label))])
         both[self.anchors, 1] = 1.0
@@ -59,6 +59,8 @@ def row_dot(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 
 class Bordered:
+    """`factor` is K's, `border` is B and `corner` is C. With S = C - B' K^-1 B, z has covariance S^-1."""
+
     def __init__(self, factor: Factor, local: ComponentSums, border: np.ndarray, corner: np.ndarray) -> None:
         self._factor, self._local = factor, local
         self.log_determinant = factor.log_determinant()
@@ -91,7 +93,7 @@ class Bordered:
         border = self.border_covariance @ (outer - self.solved_border.T @ inner)
         return self._solve_inner(inner) - self.solved_border @ border, border
 
-    @cached_property
+    @cached
     def inner_variance(self) -> np.ndarray:
         """The variance of u + solved_border z, which is uncorrelated with z."""
         variance = self._factor.inverse_diagonal()

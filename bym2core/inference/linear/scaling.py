@@ -1,19 +1,18 @@
 """What follows from a structure alone: its scaling, its determinant and its distance from independence."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import special
 from scipy.interpolate import CubicSpline
 
-from bym2core.cache import BoundedCache
+from bym2core.cache import BoundedCache, cached
 from bym2core.inference.linear.bordered import Bordered, ComponentSums, unit_columns
 from bym2core.inference.linear.factorisation import Pattern
 from bym2core.inference.linear.solvers import solver_name
 from bym2core.inference.runtime import in_parallel
 from bym2core.model.structure import Structure
 
-CACHE: BoundedCache["Scaling"] = BoundedCache(4)
+CACHE: BoundedCache["Scaling"] = BoundedCache(4)  # Each holds a factorisation's pattern, and few maps are open at once.
+# Values of logit(phi) at which the distance is computed. Each costs a factorisation, so large maps get fewer.
 _FINE_KNOTS = np.linspace(-9.0, 7.0, 21)
 _COARSE_KNOTS = np.array([-10.0, -7.0, -4.5, -2.3, -0.3, 1.8, 4.5])
 _COARSE_FROM = 5_000
@@ -71,8 +70,9 @@ class Scaling:
         derivative = total * special.expit(share) * special.expit(-share) * slope + self.deficiency * phi**2
         return np.sqrt(squared), derivative / (2 * np.sqrt(squared))
 
-    @cached_property
+    @cached
     def _regular_part(self) -> tuple[float, CubicSpline]:
+        """The non-null directions' total at phi = 1, and a spline of the logit of their share of it."""
         scale = self.factor[self.structure.component]
         excess = float((self.variance / scale).sum()) - (self.structure.size - self.deficiency)
         log_determinant = self.log_pseudo_determinant(self.factor)

@@ -128,7 +128,7 @@ def _descend(
         for a in range(height):
             for b in range(height):
                 stack[index(base + (width + a) * size + width + b)] = scratch[index(a * height + b)]
-        if width >= 8 and height >= 32:
+        if width >= 8 and height >= 32:  # Smaller blocks do not repay the overhead of a BLAS call.
             below = scratch[: height * height].reshape(height, height)
             front = stack[base : base + size * size].reshape(size, size)
             _by_blocks(starts[top : top + width], values, pivots[top : top + width], below, front)

@@ -6,6 +6,8 @@ import threading
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cache
+from importlib import import_module
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -39,16 +41,35 @@ class Solver(ABC):
 
 
 class Cholmod(Solver):
+    """Through scikit-sparse 0.4 or 0.5, which name the same calls differently.
+
+    It runs in simplicial mode, since supernodal mode is the slower with the reference BLAS that Debian installs.
+    """
+
     def __init__(self, upper: sparse.csc_matrix) -> None:
         from sksparse import cholmod
 
-        self._lock = threading.Lock()
-        # Supernodal mode is the slower one with the reference BLAS that Debian installs.
-        ordering = "metis" if upper.shape[0] >= _DISSECT_FROM else "amd"
+        self._lock, self._is_0_4 = threading.Lock(), hasattr(cholmod, "analyze")
         try:
-            self._factor = cholmod.analyze(upper.T.tocsc(), mode="simplicial", ordering_method=ordering)
+            self._factor = self._analyse(upper, "metis" if upper.shape[0] >= _DISSECT_FROM else "amd")
         except cholmod.CholmodNotInstalledError:
-            self._factor = cholmod.analyze(upper.T.tocsc(), mode="simplicial", ordering_method="amd")
+            self._factor = self._analyse(upper, "amd")
+
+    def _analyse(self, upper: sparse.csc_matrix, ordering: str) -> Any:
+        from sksparse import cholmod
+
+        lower = upper.T.tocsc()
+        if self._is_0_4:
+            return cholmod.analyze(lower, mode="simplicial", ordering_method=ordering)
+        return cholmod.CholeskyFactor(sparse.csc_array(lower), lower=True, order=ordering, supernodal_mode="simplicial")
+
+    def _packed(self, lower: sparse.csc_matrix) -> tuple[Any, np.ndarray]:
+        """L with D on its diagonal, and the permutation."""
+        if self._is_0_4:
+            self._factor.cholesky_inplace(lower)
+            return self._factor.LD(), self._factor.P()
+        self._factor.factorize(sparse.csc_array(lower), ldl=True)
+        return self._factor.factor.copy(), self._factor.get_perm()  # The next factorisation overwrites `factor`.
 
     def factorise(self, upper: sparse.csc_matrix) -> RawFactor:
         from sksparse import cholmod
@@ -56,13 +77,12 @@ class Cholmod(Solver):
         lower = upper.T.tocsc()
         with self._lock:
             try:
-                self._factor.cholesky_inplace(lower)
+                packed, order = self._packed(lower)
             except cholmod.CholmodNotPositiveDefiniteError as error:
                 raise NumericalError(str(error)) from None
-            packed, order = self._factor.LD(), np.array(self._factor.P(), dtype=np.int64)
-        pointers = packed.indptr.astype(np.int64)
+        pointers, pivots = packed.indptr.astype(np.int64), packed.data[packed.indptr[:-1]]
         return RawFactor(
-            order, pointers[:-1] + 1, pointers[1:], packed.indices, packed.data, packed.data[pointers[:-1]]
+            np.array(order, dtype=np.int64), pointers[:-1] + 1, pointers[1:], packed.indices, packed.data, pivots
         )
 
 
@@ -93,19 +113,47 @@ class Qdldl(Solver):
 SOLVERS: dict[str, type[Cholmod] | type[Qdldl]] = {"cholmod": Cholmod, "qdldl": Qdldl}
 
 
+_NOT_INSTALLED = "is not installed"
+
+
 @cache
-def cholmod_is_usable() -> bool:
+def cholmod_fault() -> str | None:
+    """Why scikit-sparse cannot be used, or None if it can.
+
+    Importing it proves little: one built against another SuiteSparse's headers imports, then fails every fit.
+    """
     try:
-        import sksparse.cholmod
-    except (ImportError, ValueError):  # A ValueError means that it was built against another NumPy.
-        return False
-    return str(sksparse.__version__).startswith("0.4.")
+        import_module("sksparse.cholmod")
+        _check(Cholmod)
+    except Exception as error:  # A bad build fails in any manner.
+        if isinstance(error, ModuleNotFoundError) and (error.name or "").startswith("sksparse"):
+            return _NOT_INSTALLED
+        return f"is installed but does not work ({type(error).__name__}: {error})"
+    return None
+
+
+def _check(solver: type[Cholmod]) -> None:
+    """Factorises a tiny matrix, and multiplies the factors together again."""
+    matrix = np.array([[4.0, -1.0, -2.0], [-1.0, 3.0, 0.0], [-2.0, 0.0, 5.0]])
+    upper = sparse.csc_matrix(np.triu(matrix))
+    factor, lower = solver(upper).factorise(upper), np.eye(len(matrix))
+    for column, entries in enumerate(map(slice, factor.starts, factor.ends)):
+        lower[factor.rows[entries], column] = factor.values[entries]
+    if not np.allclose(lower * factor.pivots @ lower.T, matrix[np.ix_(factor.order, factor.order)]):
+        raise NumericalError("its factors of a test matrix are wrong")
 
 
 def solver_name() -> str:
-    """CHOLMOD where a supported scikit-sparse is installed, unless BYM2_SOLVER names a solver."""
-    name = os.environ.get("BYM2_SOLVER") or ("cholmod" if cholmod_is_usable() else "qdldl")
+    """CHOLMOD where it works, unless BYM2_SOLVER names a solver."""
+    name = os.environ.get("BYM2_SOLVER") or ("qdldl" if cholmod_fault() else "cholmod")
     require_choice("solver (BYM2_SOLVER)", name, SOLVERS)
-    if name == "cholmod" and not cholmod_is_usable():
-        raise InputError("BYM2_SOLVER asks for cholmod, but scikit-sparse 0.4 is not installed. Unset it to use qdldl.")
+    if name == "cholmod" and (fault := cholmod_fault()):
+        raise InputError(f"BYM2_SOLVER asks for cholmod, but scikit-sparse {fault}. Unset it to use qdldl.")
     return name
+
+
+def solver_notes() -> list[str]:
+    """A broken installation is worth a word. Having none, or choosing qdldl, is not."""
+    if os.environ.get("BYM2_SOLVER") or cholmod_fault() in (None, _NOT_INSTALLED):
+        return []
+    return [f"scikit-sparse {cholmod_fault()}, so the qdldl solver was used. It gives the same results."]

@@ -7,11 +7,12 @@ import shapely
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from bym2core.messages import Caution, InputError, quoted
+from bym2core.messages import InputError, quoted
+from bym2core.notes import Caution, Note, Remedy
 
 # PROJ would open the files and addresses that a definition names.
 _NAMES_A_FILE = re.compile(r"(grids|init|file)\s*=\s*[^\s,]*[/\\]|PARAMETERFILE\s*\[[^\]]{0,500}[/\\]", re.IGNORECASE)
-_FIX = "give the coordinate system (--crs)"
+_FIX = "give the coordinate system"
 
 
 def parsed_crs(text: str) -> CRS | None:
@@ -41,7 +42,9 @@ def resolve_crs(shapes: np.ndarray, stated: str | None, chosen: str | None) -> t
         return crs, [f"The coordinates are taken to be in {crs.name}, not in the file's own system."] * replaced
     if own is not None and own.is_projected:
         doubt = f"The file says {quoted(own.name)}, but its coordinates look like degrees. If they are, {_FIX}."
-        return own, [Caution(doubt)] * bool(like_degrees)
+        return own, [Caution(doubt, [Remedy.of("They are longitude and latitude", crs="EPSG:4326")])] * bool(
+            like_degrees
+        )
     if own is not None and like_degrees:
         return own, []
     if own is not None:
@@ -49,5 +52,9 @@ def resolve_crs(shapes: np.ndarray, stated: str | None, chosen: str | None) -> t
     else:
         reason = "The file's coordinate system was not understood" if stated else "The file names no coordinate system"
     if like_degrees:
-        return CRS.from_epsg(4326), [f"{reason}. It is taken to be longitude and latitude; if not, {_FIX}."]
-    return None, [f"{reason}. The map is drawn on a plain plane; to place it on the Earth, {_FIX}."]
+        return CRS.from_epsg(4326), [
+            Note(f"{reason}. It is taken to be longitude and latitude; if not, {_FIX}.", asks_for="crs")
+        ]
+    return None, [
+        Note(f"{reason}. The map is drawn on a plain plane; to place it on the Earth, {_FIX}.", asks_for="crs")
+    ]

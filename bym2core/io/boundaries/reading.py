@@ -3,13 +3,13 @@
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 import shapely
 from geopandas import GeoDataFrame
 
+from bym2core.cache import cached
 from bym2core.ids import as_text, distinct_ids
 from bym2core.io.boundaries.coordinates import resolve_crs
 from bym2core.io.boundaries.formats.catalogue import catalogue, choose
@@ -17,10 +17,9 @@ from bym2core.io.boundaries.id_columns import distinct_shares, guess_id, nearly_
 from bym2core.io.boundaries.merging import merge_rows
 from bym2core.io.boundaries.repair import flat_polygons, repaired
 from bym2core.io.source import Source
-from bym2core.messages import Caution, InputError, counted, listing, quoted, require_column, rows_named
+from bym2core.messages import InputError, counted, listing, quoted, require_column, rows_named, using
+from bym2core.notes import Caution, Note
 from bym2core.settings import BoundarySettings
-
-_CHOOSE_ID = "the id column (--id)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +31,11 @@ class Layer:
     layers: tuple[str, ...]
     encoding: str
 
-    @cached_property
+    @cached
     def attributes(self) -> pd.DataFrame:
         return pd.DataFrame(self.frame.drop(columns="geometry"))
 
-    @cached_property
+    @cached
     def _distinct_shares(self) -> dict[str, float]:
         return distinct_shares(self.attributes)
 
@@ -88,8 +87,8 @@ def identify(layer: Layer, id_column: str | None) -> Boundaries:
         id_column = guess_id(table, layer._distinct_shares)
         notes += _guess_notes(layer, id_column)
     else:
-        require_column(id_column, table.columns, "the boundaries")
-    area_of, ids, id_notes = _row_ids(table, id_column)
+        require_column(id_column, table.columns, "the boundaries", "id")
+    area_of, ids, id_notes = _row_ids(layer, id_column)
     notes += id_notes
     conflicts: dict[str, str] = {}
     if len(ids) < len(table):
@@ -130,23 +129,31 @@ def identify(layer: Layer, id_column: str | None) -> Boundaries:
 
 def _guess_notes(layer: Layer, guess: str | None) -> list[str]:
     if guess is None:
-        notes = [f"No column clearly identifies the areas, so their ids are row numbers from 1. Choose {_CHOOSE_ID}."]
+        said = "No column clearly identifies the areas, so their ids are row numbers from 1. Choose the id column."
     else:
-        notes = [f"Areas are identified by {quoted(guess)}. To change that, choose {_CHOOSE_ID}."]
+        said = f"Areas are identified by {quoted(guess)}. To change that, choose the id column."
+    notes: list[str] = [Note(said, asks_for="id")]
     if labels := nearly_unique_labels(layer.attributes, layer._distinct_shares):
         doubt = f"Each row is taken as an area, though some rows share a value of {listing(labels, 3)}."
-        notes.append(Caution(f"{doubt} If they are parts of one area, choose that as {_CHOOSE_ID}."))
+        notes.append(
+            Caution(f"{doubt} If they are parts of one area, choose that as the id column.", using("id", labels))
+        )
     return notes
 
 
-def _row_ids(table: pd.DataFrame, id_column: str | None) -> tuple[np.ndarray, pd.Index, list[str]]:
+def _row_ids(layer: Layer, id_column: str | None) -> tuple[np.ndarray, pd.Index, list[str]]:
     """Each row's position among the ids, the ids, and notes."""
+    table = layer.attributes
     if id_column is None:
         return *distinct_ids(table.index + 1), []
     area_of, ids = distinct_ids(table[id_column])
     blank = np.asarray(ids == "")[area_of]
     if blank.all():
-        raise InputError(f"The column {quoted(id_column)} is empty. Choose another as {_CHOOSE_ID}.")
+        raise InputError(
+            f"The column {quoted(id_column)} is empty. Choose another as the id column.",
+            remedies=using("id", [name for name, share in layer._distinct_shares.items() if share == 1]),
+            asks_for="id",
+        )
     if not blank.any():
         return area_of, ids, []
     names, rows = ids.to_numpy(dtype=object)[area_of], table.index[blank] + 1

@@ -5,13 +5,14 @@ There the columns' names must support it.
 """
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from bym2core.cache import cached
 from bym2core.ids import distinct_ids
 
 _SAMPLE_ROWS = 100_000
@@ -50,16 +51,16 @@ class _Column:
         merged, distinct = pd.factorize(keys.str.replace(r"^0*([0-9]+)(?:[.,]0+)?$", r"\1", regex=True))
         return cls(name, merged[codes], distinct)
 
-    @cached_property
+    @cached
     def words(self) -> str:
         spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(self.name))
         return " ".join(re.findall(r"[^\W\d_]+", spaced.lower()))
 
-    @cached_property
+    @cached
     def rows(self) -> np.ndarray:
         return np.bincount(self.codes, minlength=len(self.keys))
 
-    @cached_property
+    @cached
     def integers(self) -> np.ndarray:
         """Each key as a whole number, or NaN."""
         return self.keys.where(self.keys.str.fullmatch("[0-9]{1,15}")).astype(float).to_numpy()
@@ -97,11 +98,11 @@ class _Pair:
     position: np.ndarray
     """For each of the table's keys, its position among the areas' keys, or -1."""
 
-    @cached_property
+    @cached
     def matched(self) -> int:
         return int((self.position >= 0).sum())
 
-    @cached_property
+    @cached
     def share(self) -> float:
         return float(self.table.rows[self.position >= 0].sum() / len(self.table.codes))
 
@@ -109,7 +110,7 @@ class _Pair:
     def same_name(self) -> bool:
         return str(self.table.name).casefold() == str(self.areas.name).casefold()
 
-    @cached_property
+    @cached
     def evidence(self) -> _Evidence:
         found = self.areas.integers[self.position[self.position >= 0]]
         found = found[~np.isnan(found)]
@@ -166,18 +167,21 @@ def _candidates(frame: pd.DataFrame) -> list[_Column]:
     return columns
 
 
-def _best_pair(table: pd.DataFrame, area_columns: list[_Column], ids_are_chosen: bool) -> _Pair | None:
+def _pairs(table: pd.DataFrame, area_columns: list[_Column]) -> Iterable[_Pair]:
     if table.empty:
-        return None
+        return ()
     if len(table) > _SAMPLE_ROWS:
         table = table.iloc[np.sort(np.random.default_rng(0).choice(len(table), _SAMPLE_ROWS, replace=False))]
-    pairs = (
+    return (
         _Pair(column, areas, np.where(column.keys == "", -1, areas.keys.get_indexer(column.keys)))
         for column in _candidates(table)
         for areas in area_columns
         if len(areas.keys)
     )
-    plausible = [pair for pair in pairs if pair.is_plausible(ids_are_chosen)]
+
+
+def _best_pair(table: pd.DataFrame, area_columns: list[_Column], ids_are_chosen: bool) -> _Pair | None:
+    plausible = [pair for pair in _pairs(table, area_columns) if pair.is_plausible(ids_are_chosen)]
     if not plausible:
         return None
     strongest = max(pair.evidence for pair in plausible)
@@ -211,3 +215,17 @@ def suggest_column(table: pd.DataFrame, ids: pd.Index) -> str | None:
     """The table's column that holds these ids. None if in doubt."""
     best = _best_pair(table, [_Column.of(ids.name or "", ids)], ids_are_chosen=True)
     return None if best is None else best.table.name
+
+
+def overlapping_columns(table: pd.DataFrame, ids: pd.Index) -> list[str]:
+    """For when there is doubt: the columns in which most rows hold these ids, those that cover most areas first."""
+    pairs = [pair for pair in _pairs(table, [_Column.of("", ids)]) if pair.share >= 0.5]
+    ranked = sorted(pairs, key=lambda pair: (pair.table.named_as_other, -pair.matched, not pair.table.named_as_id))
+    return [pair.table.name for pair in ranked]
+
+
+def columns_holding(table: pd.DataFrame, ids: pd.Index) -> Iterator[str]:
+    """The columns whose values are exactly these ids. Nothing is compared until one is asked for."""
+    for pair in _pairs(table, [_Column.of("", ids)]):
+        if pair.matched == len(ids) == len(pair.table.keys):
+            yield pair.table.name

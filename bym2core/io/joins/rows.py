@@ -10,10 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import distinct_ids, match_ids
-from bym2core.io.joins.columns import suggest_column, suggest_pair
 from bym2core.messages import counted, listing, quoted
-
-__all__ = ["Join", "join_rows", "suggest_column", "suggest_pair"]
 
 _IDS_SEARCHED = 200
 _IDS_RECORDED = 1_000

@@ -14,7 +14,8 @@ from pyarrow import csv as arrow_csv
 
 from bym2core import limits
 from bym2core.io.tables import layout
-from bym2core.messages import Caution, InputError, counted, quoted, rows_named
+from bym2core.messages import InputError, counted, quoted, rows_named
+from bym2core.notes import Caution, Remedy
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
@@ -64,6 +65,17 @@ def _detect_separator(content: bytes) -> str:
         return ","
     # Commas in titles and footnotes must not outvote the table's own separator.
     return next(separator for separator, rows in scores.items() if rows == best or rows > max(0.8 * best, 1))
+
+
+def _other_separators(content: bytes, separator: str) -> list[Remedy]:
+    """Those that split the first rows into one number of fields."""
+    titles = {";": "semicolons", "tab": "tabs", "|": "bars", ",": "commas"}
+    found = []
+    for name, title in titles.items():
+        widths = {len(row) for row in _head(content, _given_separator(name)) if len(row) > 1}
+        if _given_separator(name) != separator and len(widths) == 1:
+            found.append(Remedy.of(f"Split at {title}", separator=name))
+    return found
 
 
 def _read_regular(content: bytes, separator: str, skip: int, width: int) -> pd.DataFrame | None:
@@ -119,7 +131,9 @@ def _read_irregular(content: bytes, separator: str, skip: int, width: int) -> tu
                 if any(cell.strip() for cell in row[width:]):
                     raise InputError(
                         f"Row {number} has {len(row)} fields, but the header has {counted(width, 'name')}. Put "
-                        f"quotation marks around values that contain {separator!r}, or set another --separator."
+                        f"quotation marks around values that contain {separator!r}, or set another separator.",
+                        remedies=_other_separators(content, separator),
+                        asks_for="separator",
                     )
                 del row[width:]
             elif len(row) < width:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from bym2core.io.tables.numbers import could_be_numbers, numbers
-from bym2core.messages import Caution, InputError, listing, quoted, rows_named
+from bym2core.messages import InputError, listing, quoted, rows_named
+from bym2core.notes import Caution
 
 HEAD_ROWS = 300
 """The header is looked for in this many rows."""

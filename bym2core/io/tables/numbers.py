@@ -1,21 +1,20 @@
 """Columns as numbers or as categories. Text is parsed once per distinct value, and never guessed at in silence."""
 
-import warnings
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import IntEnum
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from bym2core.ids import distinct_ids
-from bym2core.messages import Caution, FitWarning, InputError, counted, listing, quoted, rows_named
+from bym2core.messages import InputError, counted, listing, quoted, rows_named
+from bym2core.notes import Caution, Remedy
 
-if TYPE_CHECKING:
-    from bym2core.io.tables.reading import Table
+POINT_IS_DECIMAL = Remedy.of("The point is the decimal mark", decimal=".")
+COMMA_IS_DECIMAL = Remedy.of("The comma is the decimal mark", decimal=",")
 
 _DASHES = ("-", "--", "---", "–", "—")
 _MISSING = ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "\\n", "#n/a", ".", "..", "...", "…", *_DASHES)
@@ -163,7 +162,8 @@ def _decimal_mark(cells: _Cells, decimal: str | None) -> str:
     if decimal is None and ambiguous.any():
         raise InputError(
             f"{cells.name} has {cells.where(ambiguous)}, where the mark could separate decimals or thousands. "
-            "Set the decimal mark: --decimal . or --decimal ,"
+            "Set the decimal mark, or write the numbers without a thousands mark.",
+            remedies=[POINT_IS_DECIMAL, COMMA_IS_DECIMAL],
         )
     return decimal or "."
 
@@ -267,8 +267,13 @@ def categories(column: pd.Series) -> tuple[pd.Series, list[str]]:
     return pd.Series(levels.where(~missing).take(codes), index=column.index, name=column.name), notes
 
 
-def covariate(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series, list[str]]:
-    """Floats if the column holds numbers, and text if it holds categories. A mixture is refused."""
+def covariate(
+    column: pd.Series, decimal: str | None = None, categorical: tuple[str, ...] = ()
+) -> tuple[pd.Series, list[str]]:
+    """Floats if the column holds numbers, and text if it holds categories. A mixture is refused.
+
+    `categorical` is that setting as it stands, which a remedy adds to.
+    """
     if _is_numeric(column):
         return numbers(column)
     if isinstance(column.dtype, pd.CategoricalDtype):
@@ -282,15 +287,20 @@ def covariate(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series,
     if not cells.mostly_numbers():
         return categories(column)
     words = cells.kind == _Kind.WORD
+    remedy = Remedy.of(f"Treat {quoted(column.name)} as categories", categorical=(*categorical, column.name))
     if words.any():
         raise InputError(
             f"{cells.name} is mostly numbers, but has {cells.where(words)}. Correct or empty these cells or, "
-            "if the values are categories, mark the column as categorical (--categorical)."
+            "if the values are categories, mark the column as categorical.",
+            remedies=[remedy],
         )
     values, notes = _parsed(cells, decimal)
     if _has_leading_zeros(cells):
         notes.append(
-            Caution(f"{cells.name} has leading zeros, but was read as numbers. If they are codes, use --categorical.")
+            Caution(
+                f"{cells.name} has leading zeros, but was read as numbers. If they are codes, mark it as categorical.",
+                [remedy],
+            )
         )
     return values, notes
 
@@ -330,10 +340,10 @@ def _has_leading_zeros(cells: _Cells) -> bool:
     return bool(_matches(cells.text, "0[0-9]+").any())
 
 
-def typed(table: "Table") -> pd.DataFrame:
-    """The table with its numeric columns as numbers. Codes stay text. Cautions are raised as warnings."""
-    frame = table.frame.copy(deep=False)
-    for name, column in table.frame.items():
+def typed(frame: pd.DataFrame, decimal: str | None) -> tuple[pd.DataFrame, list[str]]:
+    """The table with its numeric columns as numbers. Codes stay text."""
+    columns, notes = dict(frame.items()), []
+    for name, column in frame.items():
         if _is_numeric(column) or isinstance(column.dtype, pd.CategoricalDtype) or not looks_numeric(column):
             continue
         cells = _Cells.of(column)
@@ -341,12 +351,10 @@ def typed(table: "Table") -> pd.DataFrame:
         if _has_leading_zeros(cells) or _matches(cells.text, "[0-9]{16,}")[np.isnan(cells.stored)].any():
             continue
         try:
-            values, notes = _parsed(cells, table.decimal)
+            values, more = _parsed(cells, decimal)
         except InputError:
             continue  # It stays text, and is refused with the reason if it is ever used as numbers.
-        for note in notes:
-            if isinstance(note, Caution):
-                warnings.warn(note, FitWarning, stacklevel=2)
+        notes += more
         whole = ((values.abs() < 2**53) & (values == values.round())).all()
-        frame[name] = values.astype("int64") if whole else values
-    return frame
+        columns[name] = values.astype("int64") if whole else values
+    return pd.DataFrame(columns, copy=False), notes

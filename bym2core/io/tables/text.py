@@ -5,7 +5,8 @@ import re
 from itertools import islice
 
 from bym2core.io import name_encoding
-from bym2core.messages import Caution, InputError, listing, quoted
+from bym2core.messages import InputError, listing, quoted
+from bym2core.notes import Caution, Remedy
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,7 +15,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NON_ASCII_CELL = re.compile(rb"[^,;\t\r\n\x80-\xff]{0,30}[\x80-\xff][^,;\t\r\n]{0,100}")
-_FIX = "Give the right one with --data-encoding, or save the file as UTF-8."
+_FIX = "Give the right one, or save the file as UTF-8."
 
 
 def _non_ascii_cells(content: bytes) -> bytes:
@@ -38,6 +39,14 @@ def _guess(content: bytes) -> str:
     return next(encoding for encoding in (likeliest, "cp1252", "latin-1") if _decodes(content, encoding))
 
 
+def _other_readings(content: bytes, rejected: str) -> list[Remedy]:
+    if wide := _wide_encoding(content):
+        return name_encoding.reading_as("data_encoding", [], [wide] * (wide != rejected))
+    cells = [] if content.isascii() else _non_ascii_cells(content).split(b"\n")
+    likely = [name for name in name_encoding.likely_encodings(cells) if name != rejected and _decodes(content, name)]
+    return name_encoding.reading_as("data_encoding", cells, likely)
+
+
 def _examples(content: bytes, encoding: str) -> str:
     return listing(_non_ascii_cells(content).decode(encoding, "replace").split("\n")[:3])
 
@@ -49,19 +58,21 @@ def choose_encoding(content: bytes, given: str | None, marked: str | None = None
             b"a".decode(given, "replace")
             content.decode(given).encode()
         except UnicodeError:
-            raise InputError(f"The table is not in the encoding {quoted(given)}. {_FIX}") from None
+            fault = f"The table is not in the encoding {quoted(given)}."
         except (LookupError, ValueError):
-            raise InputError(f"{quoted(given)} is not a known encoding, such as utf-8 or cp1252. {_FIX}") from None
-        return given, []
+            fault = f"{quoted(given)} is not a known encoding, such as utf-8 or cp1252."
+        else:
+            return given, []
+        raise InputError(f"{fault} {_FIX}", remedies=_other_readings(content, given), asks_for="data_encoding")
     for encoding in ("utf-8", marked):
         if encoding and _decodes(content, encoding):
             return encoding, []
     guess = _guess(content)
     caution = (
         f"The table is not UTF-8, and was read as {guess}, which gives {_examples(content, guess)}. "
-        "If that looks wrong, set the encoding (--data-encoding)."
+        "If that looks wrong, set the encoding."
     )
-    return guess, [Caution(caution)]
+    return guess, [Caution(caution, _other_readings(content, guess), "data_encoding")]
 
 
 def _wide_encoding(content: bytes) -> str | None:

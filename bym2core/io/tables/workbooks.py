@@ -13,9 +13,10 @@ from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, Shee
 
 from bym2core import limits
 from bym2core.ids import as_text
-from bym2core.io.source import ChoiceNeeded, Source
+from bym2core.io.source import Source
 from bym2core.io.tables import layout
-from bym2core.messages import Caution, InputError, counted, listing, quoted
+from bym2core.messages import ChoiceNeeded, InputError, close_matches, counted, listing, quoted
+from bym2core.notes import Caution
 
 _CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]{1,7})([0-9]{1,10})["']""")
 _ERROR_CELL = re.compile(rb"""<(?:\w{1,20}:)?c(\s[^<>]{0,200}?\bt=["']e["'][^<>]{0,200})>""")
@@ -76,8 +77,8 @@ def _choose_sheet(book: CalamineWorkbook, source: Source, wanted: str | None) ->
         if wanted is not None and sheet.name.strip().casefold() == wanted.strip().casefold():
             return sheet.name, choices if sheet.name in choices else (*choices, sheet.name)
     problem = "has several sheets" if wanted is None else f"has no sheet {quoted(wanted)}"
-    message = f"{quoted(source.name)} {problem}. Choose one with --sheet: {listing(choices, 20)}."
-    raise ChoiceNeeded(message, "sheet", choices)
+    message = f"{quoted(source.name)} {problem}. Choose one: {listing(choices, 20)}."
+    raise ChoiceNeeded(message, "sheet", choices, (wanted and close_matches(wanted, choices)) or None)
 
 
 def _error_notes(source: Source, sheet: str) -> list[str]:

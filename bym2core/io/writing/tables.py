@@ -1,16 +1,12 @@
-"""Tables as CSV and Excel bytes, and writing a file so that it is never left half written."""
+"""Tables as CSV and Excel bytes."""
 
 import csv
 import io
 import math
-import os
 import re
-import uuid
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,7 +16,6 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from bym2core import limits
-from bym2core.messages import InputError
 
 _BATCH_ROWS = 20_000
 _SHEET_ROWS = 1_048_575
@@ -138,23 +133,3 @@ def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
         for name, frame in sheets.items():
             _write_sheet(book, _sheet_name(name, taken), _with_named_index(frame))
     return output.getvalue()
-
-
-def write_atomically(path: str | os.PathLike[str], content: bytes) -> None:
-    """Replace the file in one step, making its folder if need be. On failure the old file is untouched."""
-    path = Path(path)
-    partial = path.parent / f".{uuid.uuid4().hex}.partial"
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise InputError(
-            f"Cannot write '{path}': {error.strerror or error}. Close the file if it is open, or choose another place."
-        ) from None
-    finally:
-        with suppress(OSError):
-            partial.unlink()

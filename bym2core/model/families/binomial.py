@@ -3,37 +3,41 @@
 import numpy as np
 from scipy import special
 
-from bym2core.model.families.base import CountFamily
+from bym2core.model.families.counts import CountLikelihood
+from bym2core.model.scale import Scale
 
 
-class Binomial(CountFamily):
-    title = "Binomial"
-    size_roles = ("trials",)
+class Binomial(CountLikelihood):
+    title, data_title = "Binomial", "Events out of trials (binomial)"
+    size_roles, size_title = ("trials",), "trials"
+    scale = Scale.ODDS
 
-    def link(self, mean: np.ndarray) -> np.ndarray:
+    @staticmethod
+    def link(mean: np.ndarray) -> np.ndarray:
         return special.logit(mean)
 
-    def mean(self, eta: np.ndarray) -> np.ndarray:
+    @staticmethod
+    def mean(eta: np.ndarray) -> np.ndarray:
         return special.expit(eta)
 
-    def log_likelihood(self, y: np.ndarray, size: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        return y * eta - size * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))))
+    def log_kernel(self, eta: np.ndarray) -> np.ndarray:
+        return self.y * eta - self.size * (np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta))))
 
-    def log_constant(self, y: np.ndarray, size: np.ndarray) -> np.ndarray:
-        return special.gammaln(size + 1) - special.gammaln(y + 1) - special.gammaln(size - y + 1)
+    def log_constant(self) -> np.ndarray:
+        return special.gammaln(self.size + 1) - special.gammaln(self.y + 1) - special.gammaln(self.size - self.y + 1)
 
-    def derivatives(self, y: np.ndarray, size: np.ndarray, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        expected = size * special.expit(eta)
-        return y - expected, expected * special.expit(-eta)
+    def derivatives(self, eta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        expected = self.size * special.expit(eta)
+        return self.y - expected, expected * special.expit(-eta)
 
-    def cdf(self, y: np.ndarray, size: np.ndarray, eta: np.ndarray) -> np.ndarray:
-        return special.betainc(size - y, y + 1, special.expit(-eta))
+    def cdf(self, eta: np.ndarray) -> np.ndarray:
+        return special.betainc(self.size - self.y, self.y + 1, special.expit(-eta))
 
-    def eta_at_tail(self, y: np.ndarray, size: np.ndarray, tail: np.ndarray) -> np.ndarray:
-        return special.logit(special.betaincinv(y + 1, size - y, tail))
+    def eta_at_tail(self, tail: np.ndarray) -> np.ndarray:
+        return special.logit(special.betaincinv(self.y + 1, self.size - self.y, tail))
 
-    def largest(self, size: np.ndarray) -> np.ndarray:
-        return size
+    def largest(self) -> np.ndarray:
+        return self.size
 
 
-FAMILY = Binomial()
+FAMILY = Binomial

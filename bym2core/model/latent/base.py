@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bym2core.model.kinds import is_share
 from bym2core.model.structure import StructureBuilder
 
 
@@ -14,7 +15,7 @@ class LatentModel:
 
     title: str
     hyperparameters: tuple[str, ...]
-    """`phi` is handled as its logit. Any other is a standard deviation, handled as its log precision."""
+    """By their names in `kinds.KINDS`."""
     loadings: Callable[..., tuple[np.ndarray | float, np.ndarray | float]]
     """(s, t) from the hyperparameters on their internal scale, in order."""
     structure: StructureBuilder
@@ -25,7 +26,7 @@ class LatentModel:
     @property
     def standardised(self) -> bool:
         """Whether the latent vector is (b, u). Otherwise it is (b, s u), or b alone with only one part."""
-        return "phi" in self.hyperparameters
+        return any(map(is_share, self.hyperparameters))
 
 
 def standard_deviation(log_precision: np.ndarray | float) -> np.ndarray:

@@ -6,11 +6,10 @@ from contextlib import contextmanager, suppress
 import pandas as pd
 import streamlit as st
 
-from bym2core.io.source import ChoiceNeeded
-from bym2core.messages import InputError, counted
-from bym2core.ui import display, uploads
+from bym2core.messages import ChoiceNeeded, InputError, counted
+from bym2core.ui import display, remedies, uploads
 from bym2core.ui.form import Form
-from bym2core.ui.text import message, plain
+from bym2core.ui.text import plain
 from bym2core.workflow import views
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
@@ -52,8 +51,7 @@ def boundaries(pipeline: Pipeline) -> None:
             uploads.reading_options(form, "areas")
     with right, suppress(InputError):
         found = pipeline.boundaries()
-        key = pipeline.inputs.key("areas"), pipeline.settings.boundaries, found.id_column
-        display.show_map(pipeline, views.preview_map, key, 420)
+        display.show_map(pipeline, views.preview_page, "Preview map", 420)
         with st.expander("Columns of the boundaries", expanded=not pipeline.inputs.data):
             _preview(pd.DataFrame(found.areas.drop(columns="geometry")))
 
@@ -85,15 +83,16 @@ def join_report(pipeline: Pipeline) -> None:
         return
     try:
         join = pipeline.join()
-    except ChoiceNeeded:
+    except ChoiceNeeded as choice:
         st.info("Still needed: the two id columns. No pair clearly matches, so choose them above.")
+        remedies.buttons(choice.note)
         return
     if join.unmatched.empty:
         st.success(f"All {counted(len(join.area), 'row')} match an area.", icon=":material/check_circle:")
     elif join.unmatched_rows == len(join.area):
-        st.error(f"No row matches an area. Check the two id columns above. {message(join.summary)}")
+        st.error(f"No row matches an area. Check the two id columns above. {plain(join.summary)}")
     else:
-        st.warning(message(join.summary), icon=":material/warning:")
+        st.warning(plain(join.summary), icon=":material/warning:")
         display.large_table(join.unmatched.dropna(axis=1, how="all"), 220)
         Form.of_settings().switch("Leave out the rows that match no area", "drop_unmatched")
     display.notes(join.notes)

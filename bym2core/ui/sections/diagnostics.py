@@ -5,14 +5,15 @@ from functools import partial
 import streamlit as st
 
 from bym2core.analysis.checks.diagnostics import Diagnostics
+from bym2core.model.families import FAMILIES
 from bym2core.ui import display, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.jobs import Work
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts
-from bym2core.viz.charts.plots import lift_chart
 from bym2core.viz.wording import SCORE_TITLES, figure
+from bym2core.workflow import comparison as compared
 from bym2core.workflow.pipeline import Pipeline
 
 _SPLIT = {"folds": 5, "seed": 0}
@@ -30,9 +31,9 @@ _TITLES = SCORE_TITLES | {
 
 def checks(pipeline: Pipeline) -> Diagnostics | None:
     """They start by themselves, and are None until they are done."""
-    if pipeline.finished("diagnostics") is None and "diagnostics" not in state.visit().jobs:
+    if pipeline.diagnostics.finished() is None and "diagnostics" not in state.visit().jobs:
         progress.start("diagnostics", pipeline.diagnostics)
-    found = pipeline.finished("diagnostics")
+    found = pipeline.diagnostics.finished()
     if found is None:
         progress.button("Run the checks", "diagnostics", pipeline.diagnostics, primary=True)
     return found
@@ -50,7 +51,7 @@ def calibration(pipeline: Pipeline, found: Diagnostics) -> None:
     with left:
         display.heading("Are the predictions calibrated?", "pit")
         st.markdown(plain(found.readings["pit"]))
-        display.chart(pipeline, "PIT histogram", pipeline.data_key, partial(fit_charts.pit_chart, found))
+        display.chart("PIT histogram", pipeline.diagnostics, fit_charts.pit_chart)
     with right:
         display.heading("Surprising areas", "surprising")
         st.markdown(plain(found.readings["surprising"]))
@@ -67,16 +68,16 @@ def spatial_pattern(pipeline: Pipeline, found: Diagnostics) -> None:
         with column:
             display.heading(title, "moran")
             st.markdown(plain(found.readings[name]))
-            display.chart(pipeline, title, pipeline.data_key, partial(fit_charts.moran_chart, found, name))
+            display.chart(title, pipeline.diagnostics, fit_charts.moran_chart, name)
 
 
 def comparison(pipeline: Pipeline) -> None:
     display.heading("Compare models", "comparison")
     with display.reported():
-        table = pipeline.comparison()
+        table = compared.comparison(pipeline)
         display.small_table(table.set_axis(_told_apart(list(table.index))).sort_index(), _TITLES)
     st.caption("Higher is better for the marginal likelihood and the log score, and lower for DIC and WAIC.")
-    progress.button("Fit the other models", "comparison", pipeline.compare_models)
+    progress.button("Fit the other models", "comparison", partial(compared.compare_models, pipeline))
 
 
 def _told_apart(descriptions: list[str]) -> list[str]:
@@ -91,11 +92,11 @@ def _told_apart(descriptions: list[str]) -> list[str]:
 
 def sensitivity(pipeline: Pipeline) -> None:
     display.heading("Do the priors matter?", "sensitivity")
-    table = pipeline.finished("sensitivity")
+    table = pipeline.sensitivity.finished()
     if table is None:
         progress.button("Check other priors", "sensitivity", pipeline.sensitivity)
         return
-    relative = pipeline.settings.model.family != "gaussian"
+    relative = pipeline.smoothing().estimate.scale.multiplicative
     moves = table[["mean_change", "largest_change"]].map("{:.1%}".format if relative else figure)
     mean, largest = moves.loc[table["mean_change"].idxmax(), "mean_change"], moves["largest_change"]
     st.markdown(
@@ -114,7 +115,7 @@ def validating(pipeline: Pipeline) -> Work:
 
 def validation(pipeline: Pipeline) -> None:
     display.heading("Does it predict unseen data?", "validation")
-    if pipeline.settings.model.family != "poisson":
+    if not FAMILIES[pipeline.settings.model.family].two_stages:
         st.caption("Cross-validation is for Poisson models. For this family, compare the leave-one-out scores above.")
         return
     form = Form.of_choices(**_SPLIT)
@@ -122,10 +123,10 @@ def validation(pipeline: Pipeline) -> None:
         form.number("Folds", "folds", 1, min_value=2, max_value=50, width=160)
         form.number("Seed", "seed", 1, min_value=0, width=160)
     progress.button("Cross-validate", "validation", validating(pipeline))
-    found = pipeline.finished("validation")
+    found = pipeline.validation.finished()
     if found is not None and not progress.is_running("validation"):
         st.info(plain(found.verdict))
         display.small_table(found.table, _TITLES)
         display.notes(found.notes)
         display.heading("Lift", "lift")
-        display.chart(pipeline, "Lift chart", found.lift.to_json(), partial(lift_chart, found.lift))
+        display.chart("Lift chart", pipeline.validation, fit_charts.lift_chart)

@@ -1,19 +1,19 @@
 """The factor table: its basis, limits and bands, and its distance from the table in force."""
 
-from collections.abc import Hashable
 from contextlib import suppress
 from functools import partial
 
 import streamlit as st
 
 from bym2core.analysis.rating.factors import Factors
-from bym2core.io.source import ChoiceNeeded
-from bym2core.messages import InputError
-from bym2core.ui import display, state, uploads
+from bym2core.messages import ChoiceNeeded, InputError
+from bym2core.model.families import FAMILIES
+from bym2core.model.scale import Scale
+from bym2core.ui import display, remedies, state, uploads
 from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
-from bym2core.ui.text import message
-from bym2core.viz.charts.plots import change_chart
+from bym2core.ui.text import plain
+from bym2core.viz.charts import fit_charts
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
 
@@ -22,12 +22,8 @@ _BAND_METHODS = {"variance": "Least variance", "exposure": "Equal exposure", "co
 
 
 def title(pipeline: Pipeline) -> str:
-    by_family = {"gaussian": "Additive differences", "binomial": "Odds multipliers"}
-    return by_family.get(pipeline.settings.model.family, views.words_of(pipeline).factors)
-
-
-def key_of(pipeline: Pipeline) -> Hashable:
-    return pipeline.data_key, pipeline.settings.factors, pipeline.inputs.key("current")
+    scale = FAMILIES[pipeline.settings.model.family].scale
+    return views.words_of(pipeline).factors if scale is Scale.MULTIPLIER else f"{scale.capitalize()}s"
 
 
 def controls(pipeline: Pipeline) -> None:
@@ -59,14 +55,15 @@ def computed(pipeline: Pipeline) -> Factors | None:
         with st.spinner("Working out the table"):
             return pipeline.factors()
     except ChoiceNeeded as choice:
-        st.info(f"{message(choice)} It is asked for under Compare with current values.")
+        st.info(f"{plain(choice.note)} It is asked for under Compare with current values.")
+        remedies.buttons(choice.note)
     except InputError as problem:
         display.error(problem)
     return None
 
 
 def factor_map(pipeline: Pipeline, factors: Factors) -> None:
-    display.show_map(pipeline, views.factors_map, key_of(pipeline), 560)
+    display.show_map(pipeline, views.factors_page, "Factors map", 560)
     display.notes(factors.notes)
 
 
@@ -87,11 +84,9 @@ def change(pipeline: Pipeline, factors: Factors) -> None:
     display.heading("Change from the current values")
     left, right = st.columns(2, gap="large")
     with left:
-        display.show_map(pipeline, views.change_map, key_of(pipeline), 460)
+        display.show_map(pipeline, views.change_page, "Change map", 460)
     with right:
-        changes, exposure = factors.table[["change", "exposure"]].to_numpy().T
-        draw = partial(change_chart, changes, exposure, relative=factors.multiplicative)
-        display.chart(pipeline, "Distribution of changes", key_of(pipeline), draw)
+        display.chart("Distribution of changes", pipeline.factors, fit_charts.change_chart)
 
 
 def _choose_base(pipeline: Pipeline, base: str | None) -> None:

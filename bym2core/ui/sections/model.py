@@ -4,9 +4,9 @@ import math
 
 import streamlit as st
 
-from bym2core.messages import Caution
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
+from bym2core.notes import Caution
 from bym2core.ui import display, navigation, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.sections.priors import starting_values
@@ -14,11 +14,6 @@ from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.views import words_of
 
-_FAMILIES = {
-    "poisson": "Counts (Poisson)",
-    "gaussian": "Measured values (Gaussian)",
-    "binomial": "Events out of trials (binomial)",
-}
 _SIZES = {"exposure": "Exposure", "trials": "Trials", "se": "Standard errors", "weights": "Weights"}
 _MODELS = {
     "bym2": "A spatial pattern plus each area's own effect, with the share estimated. Recommended.",
@@ -40,13 +35,13 @@ _TWO_STAGES = ("rating_factors", "expected", "strata")
 def response(pipeline: Pipeline) -> None:
     display.heading("What to model")
     form, model, numeric = Form.of_settings(), pipeline.settings.model, columns_of(pipeline).numeric
-    form.select("Family", "family", {name: _FAMILIES.get(name, family.title) for name, family in FAMILIES.items()})
+    form.select("Family", "family", {name: family.data_title for name, family in FAMILIES.items()})
     form.select("Response", "response", numeric, "Choose a column")
     others = [name for name in numeric if name != model.response]
     for role in FAMILIES[model.family].size_roles:
         health = role == "exposure" and pipeline.settings.display.field == "health"
         form.select("Population or expected cases" if health else _SIZES[role], role, others, "None")
-    if model.family == "poisson" and (pipeline.settings.display.field == "pricing" or model.cost):
+    if FAMILIES[model.family].two_stages and (pipeline.settings.display.field == "pricing" or model.cost):
         form.select("Cost of claims", "cost", others, "None")
 
 
@@ -56,7 +51,7 @@ def adjustment(pipeline: Pipeline) -> None:
     taken = (model.response, model.exposure, model.trials, model.se, model.weights, model.cost)
     free = [name for name in columns.every if name not in taken]
     workflow = _workflow(pipeline)
-    if model.family == "poisson":
+    if FAMILIES[model.family].two_stages:
         titles, captions = zip(*_WORKFLOWS.values(), strict=True)
         chooser = Form({"workflow": workflow}, _choose_workflow)
         chooser.radio("Method", "workflow", dict(zip(_WORKFLOWS, titles, strict=True)), captions=captions)
@@ -79,7 +74,7 @@ def smoothing(pipeline: Pipeline) -> None:
     if MODELS[model.model].on_lattice:
         for name in ("row", "column"):
             form.select(f"Lattice {name}", name, columns_of(pipeline).numeric, "From the polygons")
-    if FAMILIES[model.family].counts:
+    if FAMILIES[model.family].scale.multiplicative:
         as_ratio = Form(
             {"threshold": float(f"{math.exp(min(model.threshold, 700)):.12g}")},
             lambda threshold: state.change(threshold=math.log(threshold)),
@@ -116,7 +111,7 @@ def fit_button(pipeline: Pipeline) -> None:
     needed = ["the response"] * (model.response is None)
     if workflow in _TWO_STAGES and not getattr(model, workflow):
         needed.append(f"the {_WORKFLOWS[workflow][0].lower()}")
-    if pipeline.finished("fit") is not None and not needed and "fit" not in state.visit().jobs:
+    if pipeline.is_fitted and not needed and "fit" not in state.visit().jobs:
         st.success("This model has been fitted.", icon=":material/check_circle:")
         navigation.link("results", "See the results")
         return
@@ -126,7 +121,7 @@ def fit_button(pipeline: Pipeline) -> None:
             display.notes([Caution(f"Left out, as agreed: {lost}")] if (lost := pipeline.join().summary) else [])
         if needed:
             st.info(f"Still needed: {' and '.join(needed)}.")
-        elif model.family == "poisson" and not (model.exposure or model.offset or model.expected):
+        elif FAMILIES[model.family].takes_exposure() and not (model.exposure or model.offset or model.expected):
             st.warning("With no exposure, every row counts as one unit, and larger areas will look riskier.")
         elif pipeline.is_stale and not progress.is_running("fit"):
             st.info("The files or settings have changed since the last fit.")
@@ -136,7 +131,7 @@ def fit_button(pipeline: Pipeline) -> None:
 def _workflow(pipeline: Pipeline) -> str:
     """The settings tell, except while the user has chosen a method but not yet its columns."""
     model = pipeline.settings.model
-    chosen = state.visit().choices.get("workflow", "covariates") if model.family == "poisson" else "covariates"
+    chosen = state.visit().choices.get("workflow", "covariates") if FAMILIES[model.family].two_stages else "covariates"
     found = next((name for name in _TWO_STAGES if getattr(model, name)), chosen)
     state.visit().choices["workflow"] = found
     return found

@@ -59,9 +59,7 @@ def graph(pipeline: Pipeline) -> None:
     counts = {"areas": len(found), "links": found.n_links, "components": found.n_components}
     for column, (name, count) in zip(st.columns(4), (counts | {"islands": len(found.islands)}).items(), strict=True):
         column.metric(name.capitalize(), f"{count:,}", help=HELP.get(name))
-    settings = pipeline.settings
-    key = pipeline.inputs.key("areas", "graph"), settings.boundaries, settings.neighbours, tuple(found.ids)
-    display.show_map(pipeline, views.neighbours_map, key, 540)
+    display.show_map(pipeline, views.neighbours_page, "Neighbours map", 540)
     for note in pipeline.graph_notes():
         if note not in found.notes:
             st.info(plain(note))

@@ -6,10 +6,9 @@ from typing import Any
 
 import streamlit as st
 
-from bym2core.analysis.hyperparameters import prior_curve
 from bym2core.inference.hyper.priors import ResolvedPrior
 from bym2core.messages import InputError
-from bym2core.model.hyperparameters import precision_name
+from bym2core.model.kinds import is_share, precision_name
 from bym2core.model.latent import MODELS
 from bym2core.model.priors import parse_prior
 from bym2core.settings import ModelSettings
@@ -17,7 +16,7 @@ from bym2core.ui import display, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
-from bym2core.viz.charts.plots import density_chart
+from bym2core.viz.charts.fit_charts import prior_chart
 from bym2core.viz.wording import SYMBOLS
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.prior_preview import hyperparameter_scales, resolved_priors
@@ -70,7 +69,7 @@ def priors(pipeline: Pipeline) -> None:
         for name, scale in scales.items():
             with columns[name]:
                 _controls(pipeline.settings.model, name, float(f"{scale:.3g}"))
-        for name, prior in resolved_priors(pipeline).items():
+        for name, prior in resolved_priors(pipeline)().items():
             with columns[name]:
                 _implied(pipeline, name, prior)
 
@@ -78,12 +77,11 @@ def priors(pipeline: Pipeline) -> None:
 def _implied(pipeline: Pipeline, name: str, prior: ResolvedPrior) -> None:
     st.markdown(plain(f"This prior, {prior.hyperparameter.prior.text}, really gives {prior.statement()}."))
     display.notes(prior.notes)
-    draw = partial(density_chart, prior_curve(prior), SYMBOLS.get(name, name))
-    display.chart(pipeline, f"Prior of {name}", pipeline.data_key, draw)
+    display.chart(f"Prior of {name}", resolved_priors(pipeline), prior_chart, name)
 
 
 def _controls(model: ModelSettings, name: str, scale: float) -> None:
-    kinds = _FOR_SHARE if name == "phi" else _FOR_SD
+    kinds = _FOR_SHARE if is_share(name) else _FOR_SD
     kind, numbers = _read(model, name)
     kind = "written" if kind not in ("preset", *kinds) else kind
 
@@ -93,7 +91,7 @@ def _controls(model: ModelSettings, name: str, scale: float) -> None:
             _write(
                 name,
                 "prior",
-                _entry(model.prior, name) or ("beta(1, 1)" if name == "phi" else f"pc.prec({scale}, 0.01)"),
+                _entry(model.prior, name) or ("beta(1, 1)" if is_share(name) else f"pc.prec({scale}, 0.01)"),
             )
         else:
             _write_numbers(name, kind, [number.start or scale for number in kinds[kind][1]] if kind in kinds else [])

@@ -1,14 +1,13 @@
 """A fit's maps, parameters and charts."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import streamlit as st
 
 from bym2core.analysis.estimate import Estimate
 from bym2core.model.families import FAMILIES
-from bym2core.model.hyperparameters import precision_name
+from bym2core.model.kinds import precision_name
 from bym2core.model.latent import MODELS
 from bym2core.ui import display
 from bym2core.ui.glossary import HELP
@@ -17,6 +16,7 @@ from bym2core.viz.charts import fit_charts
 from bym2core.viz.wording import SYMBOLS
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.steps import Step
 
 _COLUMNS = {"sd": "SD", "q025": "2.5%", "q500": "Median", "q975": "97.5%"}
 _HYPERPARAMETERS = [*SYMBOLS, *map(precision_name, SYMBOLS)]
@@ -25,7 +25,7 @@ _MAP_HEIGHT = 620
 
 def main_map(pipeline: Pipeline) -> None:
     model = pipeline.settings.model
-    display.show_map(pipeline, views.results_map, pipeline.data_key, _MAP_HEIGHT)
+    display.show_map(pipeline, views.results_page, "Results map", _MAP_HEIGHT)
     size = model.expected or model.exposure or model.trials
     fitted = f"{MODELS[model.model].title}, {FAMILIES[model.family].title}: {model.response}"
     fitted += f" over {size}" if size else ""
@@ -35,14 +35,15 @@ def main_map(pipeline: Pipeline) -> None:
     display.notes(pipeline.notes(), "About the data and the fit")
 
 
-def parameters(pipeline: Pipeline, estimate: Estimate, of: str = "") -> None:
+def parameters(step: Step[Estimate], of: str = "") -> None:
+    estimate = step()
     left, right = st.columns(2, gap="large")
     with left:
         if reading := estimate.facts["phi_reading"]:
             display.heading("How much follows the map?", "phi")
             st.markdown(plain(reading))
         if "phi" in estimate.curves:
-            _density(pipeline, estimate, "phi", of)
+            _density(step, "phi", of)
         elif not reading:
             display.heading("Priors", "priors")
             _priors(estimate)
@@ -56,11 +57,11 @@ def parameters(pipeline: Pipeline, estimate: Estimate, of: str = "") -> None:
                 _priors(estimate)
 
 
-def charts(pipeline: Pipeline, estimate: Estimate) -> None:
+def charts(step: Step[Estimate]) -> None:
+    estimate = step()
     others = [name for name in estimate.curves if name != "phi"]
-    odds = pipeline.settings.model.family == "binomial"
     plots: list[tuple[str, str, Callable[..., Any]]] = [
-        ("Shrinkage", "shrinkage", partial(fit_charts.shrinkage_chart, odds=odds)),
+        ("Shrinkage", "shrinkage", fit_charts.shrinkage_chart),
         ("Areas in order", "ranked", fit_charts.ranked_chart),
         *[("Joint posterior", "joint", fit_charts.joint_chart)] * (estimate.joint is not None),
     ]
@@ -68,19 +69,19 @@ def charts(pipeline: Pipeline, estimate: Estimate) -> None:
     for cell, (title, term, draw) in zip(cells, plots, strict=False):
         with cell:
             display.heading(title, term)
-            display.chart(pipeline, title, pipeline.data_key, partial(draw, estimate))
+            display.chart(title, step, draw)
     for cell, name in zip(cells[len(plots) :], others, strict=False):
         with cell:
             display.heading(f"Posterior of {SYMBOLS.get(name, name)}", name)
-            _density(pipeline, estimate, name, "")
+            _density(step, name, "")
 
 
 def severity(pipeline: Pipeline) -> None:
-    if fit := pipeline.fit().severity:
+    if pipeline.fit().severity:
         st.divider()
         display.heading("Severity: the log of the average cost per claim", "cost")
-        display.show_map(pipeline, views.severity_map, pipeline.data_key, _MAP_HEIGHT)
-        parameters(pipeline, fit.estimate, " for severity")
+        display.show_map(pipeline, views.severity_page, "Severity map", _MAP_HEIGHT)
+        parameters(pipeline.severity_estimate, " for severity")
 
 
 def tables(estimate: Estimate) -> None:
@@ -97,9 +98,8 @@ def tables(estimate: Estimate) -> None:
         display.download_csv("Parameters (CSV)", "parameters.csv", lambda _: estimate.parameters)
 
 
-def _density(pipeline: Pipeline, estimate: Estimate, name: str, of: str) -> None:
-    draw = partial(fit_charts.hyperparameter_chart, estimate, name)
-    display.chart(pipeline, f"Posterior of {name}{of}", pipeline.data_key, draw)
+def _density(step: Step[Estimate], name: str, of: str) -> None:
+    display.chart(f"Posterior of {name}{of}", step, fit_charts.hyperparameter_chart, name)
     st.caption(HELP["posterior"])
 
 

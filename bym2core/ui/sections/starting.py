@@ -4,8 +4,8 @@ import streamlit as st
 
 from bym2core.samples import SAMPLES, Sample, sample_path
 from bym2core.ui import display, navigation, progress, state, uploads, warming
+from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.preparation import Inputs
 from bym2core.workflow.study_file import read_study
 
 
@@ -27,7 +27,7 @@ def saved_study() -> None:
             visit.choices["study error"] = problem
             st.rerun()
         state.start_afresh(pipeline)
-        navigation.go_to("data" if pipeline.finished("fit") is None else "results")
+        navigation.go_to("results" if pipeline.is_fitted else "data")
     if refusal := visit.choices.pop("study error", None):
         display.error(refusal)
 

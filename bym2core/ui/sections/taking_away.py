@@ -7,15 +7,16 @@ import streamlit as st
 
 from bym2core.analysis.rating.application import apply_factors
 from bym2core.analysis.rating.factors import Factors
+from bym2core.graph.graph import Graph
 from bym2core.io.joins.columns import suggest_column
-from bym2core.io.source import ChoiceNeeded, Source
-from bym2core.io.tables.reading import read_source
-from bym2core.messages import counted, listing
+from bym2core.io.source import Source
+from bym2core.io.tables.reading import Table, read_source
+from bym2core.messages import ChoiceNeeded, counted, listing, offering, without_remedies
+from bym2core.model.families import FAMILIES
 from bym2core.settings import TableSettings
 from bym2core.ui import display, progress, state, uploads
 from bym2core.ui.form import Form
 from bym2core.ui.sections.diagnostics import validating
-from bym2core.ui.sections.factors import key_of
 from bym2core.ui.text import plain
 from bym2core.workflow import views
 from bym2core.workflow.code import python_script, shell_command
@@ -36,13 +37,13 @@ def downloads(pipeline: Pipeline, factors: Factors) -> None:
                 display.download(export.title, export.file_name, export.mime, export.build)
     if pipeline.inputs.areas:
         _pictures(pipeline)
-    if pipeline.settings.model.family == "poisson":
+    if FAMILIES[pipeline.settings.model.family].two_stages:
         _proof(pipeline)
 
 
 def _proof(pipeline: Pipeline) -> None:
     """Cross-validation scores the banded table too, so a change of bands leaves the report without it."""
-    if validation := pipeline.finished("validation"):
+    if validation := pipeline.validation.finished():
         st.caption(plain(f"The report includes cross-validation. {validation.verdict}"))
         return
     st.caption("The report has no cross-validation yet for this model and these bands.")
@@ -77,17 +78,13 @@ def policy_file(pipeline: Pipeline, factors: Factors) -> None:
 
 
 def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> None:
-    file_key = source.digest, form.values["sheet"]
-    table = pipeline.memo.of("policies").get(file_key, lambda: read_source(source, TableSettings(file_key[1])))
-    policies = table.frame
-    guess = pipeline.memo.of("policy_area").get(
-        (file_key, pipeline.data_key), lambda: suggest_column(policies, factors.table.index)
-    )
-    display.notes(table.notes)
+    policies = pipeline.memo.step(_read_policies, source, form.values["sheet"])
+    table, guess = policies(), policies.then(_area_column, pipeline.graph.output)()
+    display.notes(without_remedies(table.notes))
     left, right = st.columns(2)
     with left:
         empty = f"Automatic: {guess}" if guess else "Choose a column"
-        area = form.select("Its column of area ids", "policy_area", policies.columns, empty) or guess
+        area = form.select("Its column of area ids", "policy_area", table.frame.columns, empty) or guess
     with right:
         form.number("Value for unknown areas", "policy_default", 0.05, optional=True, placeholder="Empty")
     if area is None:
@@ -95,12 +92,7 @@ def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> N
     choices = state.visit().choices
 
     def rated_by(latest: Pipeline) -> pd.DataFrame:
-        values, default = latest.factors().table, choices.get("policy_default")
-        column = "band_factor" if "band_factor" in values else "factor"
-        return latest.memo.of("rated").get(
-            (file_key, key_of(latest), area, default),
-            lambda: apply_factors(policies, values, area, column=column, default=default).reset_index(drop=True),
-        )
+        return policies.then(_rated, latest.factors.output, area, choices.get("policy_default"))()
 
     rated = rated_by(pipeline)
     unknown = rated.loc[rated["unknown_area"], area]
@@ -113,6 +105,21 @@ def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> N
     if len(unknown):
         st.warning(plain(f"{counted(len(unknown), 'row')} in unknown areas: {listing(unknown.unique())}."))
     display.download_csv("Rated file (CSV)", "rated.csv", rated_by)
+
+
+def _read_policies(source: Source, sheet: str | None) -> Table:
+    """The other reading options are the study's, so they are no remedy for this file."""
+    with offering({"sheet": "sheet"}):
+        return read_source(source, TableSettings(sheet))
+
+
+def _area_column(policies: Table, graph: Graph) -> str | None:
+    return suggest_column(policies.frame, graph.ids)
+
+
+def _rated(policies: Table, factors: Factors, area: str, default: float | None) -> pd.DataFrame:
+    column = "band_factor" if "band_factor" in factors.table else "factor"
+    return apply_factors(policies.frame, factors.table, area, column=column, default=default).reset_index(drop=True)
 
 
 def code(pipeline: Pipeline) -> None:

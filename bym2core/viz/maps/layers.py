@@ -1,11 +1,12 @@
 """Which quantities of a fit are mapped, and how each is described."""
 
 import numpy as np
-import pandas as pd
-from scipy import optimize, special
 
+from bym2core.analysis.estimate import Estimate
+from bym2core.analysis.footing import smoothed_values
 from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.smoothing import PER, Smoothing
+from bym2core.model.scale import Scale as EffectScale
 from bym2core.viz.maps.quantity import Quantity, Scale
 from bym2core.viz.wording import Words
 
@@ -14,16 +15,20 @@ _EFFECTS = {
     "structured": ("Structured part", "The part that the area shares with its neighbours"),
     "unstructured": ("Unstructured part", "The part that is the area's own"),
 }
+_UNITS = {
+    EffectScale.MULTIPLIER: "as a multiple of a typical area's rate",
+    EffectScale.ODDS: "as a multiple of a typical area's odds",
+    EffectScale.DIFFERENCE: "in the units of the response",
+}
 
 
 def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
-    areas, settings = smoothing.estimate.areas, smoothing.settings
-    counts = "raw_ratio" in areas
-    scale: Scale = "ratio" if counts else "difference"
-    unit = {"poisson": "as a multiple of a typical area's rate", "binomial": "as a multiple of a typical area's odds"}
+    estimate, settings = smoothing.estimate, smoothing.settings
+    areas, ratios = estimate.areas, estimate.scale.multiplicative
+    scale: Scale = "ratio" if ratios else "difference"
 
     def shown(column: str) -> np.ndarray:
-        return np.exp(areas[column].to_numpy()) if counts else areas[column].to_numpy()
+        return np.exp(areas[column].to_numpy()) if ratios else areas[column].to_numpy()
 
     quantities = [
         Quantity(
@@ -31,7 +36,7 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
             title,
             shown(f"{key}_q500"),
             scale,
-            f"{about}, {unit.get(settings.family, 'in the units of the response')} (posterior median).",
+            f"{about}, {_UNITS[estimate.scale]} (posterior median).",
             shown(f"{key}_q025"),
             shown(f"{key}_q975"),
             shared="effects",
@@ -41,24 +46,24 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
     ]
     raw_title, raw_about = (
         ("Raw ratio", f"Observed over expected {words.events}")
-        if counts
+        if ratios
         else ("Raw difference", "Observed less expected")
     )
-    comparable = _fits_one_scale(areas)
+    comparable = _fits_one_scale(estimate)
     raw_about += ", before smoothing." if comparable else ", before smoothing. Note its wider scale."
-    if counts:
-        typical = np.median(smoothed_values(areas, settings.family == "binomial") / shown("total_q500"))
+    if ratios:
+        typical = np.median(smoothed_values(estimate) / shown("total_q500"))
         raw_about += f" A typical area has about {typical:.2g}." * bool(abs(np.log(typical)) > 0.1)
-    limit = f"{np.exp(settings.threshold) if counts else settings.threshold:.4g}"
+    limit = f"{np.exp(settings.threshold) if ratios else settings.threshold:.4g}"
     quantities += [
-        Quantity("raw", raw_title, raw_values(areas), scale, raw_about, shared="effects" * comparable),
+        Quantity("raw", raw_title, estimate.raw.to_numpy(), scale, raw_about, shared="effects" * comparable),
         Quantity(
             "uncertainty",
             "Uncertainty",
             areas["total_sd"].to_numpy(),
             "sequential",
             "Posterior standard deviation of the total effect"
-            + (", on the log scale: 0.1 is about ±10%." if counts else "."),
+            + (", on the log scale: 0.1 is about ±10%." if ratios else "."),
         ),
         Quantity(
             "p_exceed",
@@ -71,36 +76,12 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
     return [*quantities, _fitted(smoothing, words)]
 
 
-def _fits_one_scale(areas: pd.DataFrame) -> bool:
+def _fits_one_scale(estimate: Estimate) -> bool:
     """Raw values that spread far wider than the effects would leave the smoothed map one flat colour."""
     with np.errstate(divide="ignore"):
-        raw = np.log(raw_values(areas)) if "raw_ratio" in areas else raw_values(areas)
-    raw, smoothed = np.abs(raw[np.isfinite(raw)]), np.abs(areas["total_q500"].to_numpy())
+        raw = np.log(estimate.raw.to_numpy()) if estimate.scale.multiplicative else estimate.raw.to_numpy()
+    raw, smoothed = np.abs(raw[np.isfinite(raw)]), np.abs(estimate.areas["total_q500"].to_numpy())
     return bool(len(raw) and np.quantile(raw, 0.95) <= 2 * np.quantile(smoothed, 0.95))
-
-
-def raw_values(areas: pd.DataFrame) -> np.ndarray:
-    return areas["raw_ratio" if "raw_ratio" in areas else "raw_difference"].to_numpy()
-
-
-def smoothed_values(areas: pd.DataFrame, odds: bool = False) -> np.ndarray:
-    """The total effect on the raw values' footing, so that an area with ample data keeps its raw value.
-
-    Raw ratios are relative to the overall rate, and effects to the intercept, which is lower where areas differ much.
-    `odds` says that the effects multiply odds, as they do for binomial data.
-    """
-    total = areas["total_q500"].to_numpy()
-    if "raw_ratio" not in areas:
-        return total
-    ratio, expected = np.exp(total), np.nan_to_num(areas["expected"].to_numpy())
-    if not odds:
-        return ratio / np.average(ratio, weights=expected)
-    trials = areas["exposure"].to_numpy()
-    chance = np.divide(expected, trials, out=np.full(len(trials), expected.sum() / trials.sum()), where=trials > 0)
-    chance = np.clip(chance, 1e-12, 1 - 1e-12)
-    logit = special.logit(chance) + total
-    level = optimize.brentq(lambda shift: trials @ (special.expit(logit + shift) - chance), -100, 100)
-    return special.expit(logit + level) / chance
 
 
 def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
@@ -112,7 +93,7 @@ def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
         title, about = "Rate per 100,000", "Smoothed and indirectly standardised."
     elif settings.expected or settings.rating_factors:
         title, about = "Fitted observed/expected", f"Smoothed {words.events} over expected {words.events}."
-    elif settings.family != "gaussian":
+    elif smoothing.estimate.scale.multiplicative:
         times = PER if areas["fitted_mean"].median() < 0.01 else 1.0
         title = "Fitted rate" + " per 100,000" * (times > 1)
         size = settings.exposure or settings.trials or words.exposure
@@ -123,27 +104,27 @@ def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
 
 def area_details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
     areas = smoothing.estimate.areas
-    if "raw_ratio" not in areas:
+    if not smoothing.estimate.scale.multiplicative:
         moved = areas["total_q500"] - areas["raw_difference"]
         return {
             "Observed": areas["observed"].to_numpy(),
             "Weight": areas["exposure"].to_numpy(),
             "Moved by smoothing": moved.to_numpy(),
         }
-    smoothed = smoothed_values(areas, smoothing.settings.family == "binomial")
+    smoothed = smoothed_values(smoothing.estimate)
     return {
         f"Observed {words.events}": areas["observed"].to_numpy(),
         f"Expected {words.events}": areas["expected"].to_numpy(),
         str(smoothing.settings.exposure or smoothing.settings.trials or words.exposure): areas["exposure"].to_numpy(),
         "Smoothed ratio": smoothed,
-        "Ratio moved by smoothing": smoothed - raw_values(areas),
+        "Ratio moved by smoothing": smoothed - smoothing.estimate.raw.to_numpy(),
     }
 
 
 def factor_quantities(factors: Factors, words: Words) -> list[Quantity]:
     table = factors.table
     scale: Scale = "ratio" if factors.multiplicative else "difference"
-    title = words.factor.capitalize() if factors.scale == "multiplier" else factors.scale.capitalize()
+    title = words.factor.capitalize() if factors.scale is EffectScale.MULTIPLIER else factors.scale.capitalize()
     values, lower, upper = (table[name].to_numpy() for name in ("factor", "lower", "upper"))
     quantities = [Quantity("factor", title, values, scale, f"Posterior mean {factors.scale}.", lower, upper, "factors")]
     for column, name in (

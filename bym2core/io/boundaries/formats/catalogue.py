@@ -10,8 +10,8 @@ from bym2core.io.boundaries.archive import Member, members_of
 from bym2core.io.boundaries.formats import geojson, geopackage, geoparquet, kml, shapefile
 from bym2core.io.boundaries.formats.base import Offer
 from bym2core.io.boundaries.formats.text import first_characters
-from bym2core.io.source import BOUNDARY_SUFFIXES, SHAPEFILE_PARTS, ChoiceNeeded, Source
-from bym2core.messages import InputError, listing, quoted
+from bym2core.io.source import BOUNDARY_SUFFIXES, SHAPEFILE_PARTS, Source
+from bym2core.messages import ChoiceNeeded, InputError, close_matches, listing, quoted
 
 # Of one data set in several formats, the first of these is read.
 FORMATS = ("shapefile", "GeoPackage", "GeoParquet", "GeoJSON", "KML")
@@ -60,7 +60,8 @@ def choose(layers: Sequence[str], wanted: str | None) -> str:
         if wanted in layers or len(loose) == 1:
             return wanted if wanted in layers else loose[0]
         problem = f"There is no layer of polygons named {quoted(wanted)}. The file has"
-    raise ChoiceNeeded(f"{problem}: {listing(layers, 30)}. Choose the layer (--layer).", "layer", layers)
+    likely = (wanted and close_matches(wanted, layers)) or None
+    raise ChoiceNeeded(f"{problem}: {listing(layers, 30)}. Choose the layer.", "layer", layers, likely)
 
 
 def _format_of(file: Member) -> str | None:

@@ -19,7 +19,8 @@ from bym2core.io.boundaries.formats.base import (
 )
 from bym2core.io.boundaries.formats.text import text_of
 from bym2core.io.name_encoding import codec_named
-from bym2core.messages import Caution, InputError, listing, quoted
+from bym2core.messages import InputError, listing, quoted
+from bym2core.notes import Caution
 
 # Leading zeros and very long runs of digits mark codes, which stay text.
 _NUMBER = r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+][0-9]{1,2})?"

@@ -1,0 +1,14 @@
+"""What a column's name suggests that it is for."""
+
+import re
+from collections.abc import Iterable
+
+_USUAL_NAMES = {
+    "response": r"(n|num|no)?(claims|cases|deaths|events)|claim(nb|count|counts)|observed|obs|count",
+    "exposure": r"(earned)?exposure|expo|population|pop|births|(person|policy)years|expected",
+    "label": r"(area|county|district|region|municipality)?name",
+}
+
+
+def usual_columns(role: str, names: Iterable[str]) -> list[str]:
+    return [name for name in names if re.fullmatch(_USUAL_NAMES[role], re.sub(r"[\s_.-]", "", str(name).lower()))]

@@ -1,0 +1,42 @@
+"""Bringing a study that an earlier release saved up to the present format, one version at a time.
+
+A migration takes the manifest with its tables loaded, or with no results. It spells out what its own version meant,
+and borrows nothing from code that may change.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+Manifest = dict[str, Any]
+
+
+def _from_version_1(manifest: Manifest) -> Manifest:
+    """Notes gain a severity and remedies, and an estimate says its own scale and which areas have data."""
+    if not manifest["results"]:
+        return manifest
+    results = _with_version_2_notes(manifest["results"])
+    scales = {"poisson": "multiplier", "binomial": "odds multiplier", "gaussian": "additive difference"}
+    for part, family in (("estimate", manifest["settings"].get("family", "poisson")), ("severity", "gaussian")):
+        if estimate := results[part]:
+            estimate |= {"scale": scales[family], "has_data": estimate["areas"]["observed"].notna().to_numpy()}
+    return manifest | {"results": results}
+
+
+def _with_version_2_notes(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(map(_with_version_2_notes, value))
+    if not isinstance(value, dict):
+        return value
+    if set(value) == {"caution"}:
+        return {"text": value["caution"], "severity": "caution", "remedies": (), "asks_for": ()}
+    return {name: _with_version_2_notes(part) for name, part in value.items()}
+
+
+MIGRATIONS: dict[int, Callable[[Manifest], Manifest]] = {1: _from_version_1}
+"""By the version that each starts from."""
+
+
+def migrated(manifest: Manifest) -> Manifest:
+    while (version := manifest["version"]) in MIGRATIONS:
+        manifest = MIGRATIONS[version](manifest) | {"version": version + 1}
+    return manifest
