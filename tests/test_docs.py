@@ -12,7 +12,8 @@ import pytest
 
 import bym2core as bc
 from bym2core.cli.parser import build_parser
-from bym2core.settings import Settings, flag_of
+from bym2core.flags import flag_of
+from bym2core.settings import Settings
 from bym2core.workflow.outputs import EXPORTS
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -45,7 +46,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
 def test_reference_lists_exactly_the_settings():
     listed = re.findall(r"^\| `(\w+)` \| `(--[\w-]+)", REFERENCE.read_text("utf-8"), re.MULTILINE)
     groups = Settings().groups().values()
-    assert listed == [(setting.name, flag_of(setting)) for group in groups for setting in fields(group)]
+    assert listed == [(setting.name, flag_of(setting.name)) for group in groups for setting in fields(group)]
 
 
 def test_reference_names_everything_public():

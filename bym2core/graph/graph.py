@@ -131,16 +131,17 @@ class Graph:
         return [(low, high) for low, high in ends.tolist()]
 
     def _with_edits(self, add: list[tuple[int, int]], remove: list[tuple[int, int]]) -> Graph:
-        pairs, notes, names = set(map(tuple, self._pairs.tolist())), list(self.notes), self.ids.tolist()
+        size, notes, names = len(self), list(self.notes), self.ids.tolist()
+        keys = set((self._pairs @ [size, 1]).tolist())
         for links, adding in ((add, True), (remove, False)):
             for low, high in links:
                 between = f"{quoted(names[low])} and {quoted(names[high])}"
-                if ((low, high) in pairs) == adding:
+                if (low * size + high in keys) == adding:
                     notes.append(f"{between} were {'linked' if adding else 'not linked'} already.")
                 else:
-                    pairs ^= {(low, high)}
+                    keys ^= {low * size + high}
                     notes.append(f"{'Added a' if adding else 'Removed the'} link between {between}.")
-        return Graph(self.ids, np.array(list(pairs)), notes)
+        return Graph(self.ids, np.column_stack(np.divmod(np.fromiter(keys, dtype=np.int64), size)), notes)
 
     def connected(self, areas: GeoDataFrame, islands_only: bool = False) -> Graph:
         """A copy in which each component, or each island, is linked to the area nearest to it."""

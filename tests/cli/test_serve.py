@@ -1,4 +1,5 @@
 import errno
+import os
 import socket
 import sys
 import threading
@@ -6,7 +7,8 @@ import tomllib
 from unittest.mock import Mock
 
 import pytest
-from streamlit import config, net_util
+import streamlit as st
+from streamlit import net_util
 from streamlit.web import cli
 from streamlit.web.server import server_util
 
@@ -26,6 +28,8 @@ def streamlit(monkeypatch):
     monkeypatch.setattr(net_util, "get_external_ip", Mock())
     monkeypatch.setattr(net_util, "get_internal_ip", Mock())
     monkeypatch.setattr(serving, "_announce", Mock())
+    monkeypatch.setattr(os, "environ", dict(os.environ))
+    monkeypatch.setattr(sys, "argv", [])
     return cli.main
 
 
@@ -35,13 +39,17 @@ def taken_port():
         yield listener.getsockname()[1]
 
 
-def flags(streamlit):
-    return dict(flag.removeprefix("--").split("=") for flag in streamlit.call_args.args[0][2:])
+def options():
+    """As Streamlit's own command reads them from the arguments and the environment."""
+    context = cli.main_run.make_context("run", sys.argv[2:])
+    given = {name.replace("_", "."): value for name, value in context.params.items() if value is not None}
+    return {name: str(value).lower() for name, value in given.items()}
 
 
 def test_the_defaults_are_private(streamlit):
     assert serve(port=harness.free_port()) == 0
-    assert streamlit.call_args.args[0][:2] == ["run", str(app_folder() / "app.py")]
+    assert streamlit.called
+    assert sys.argv[1:3] == ["run", str(app_folder() / "app.py")]
     expected = {
         "server.address": "127.0.0.1",
         "server.showEmailPrompt": "false",
@@ -50,7 +58,7 @@ def test_the_defaults_are_private(streamlit):
         "client.showErrorDetails": "none",
         "client.toolbarMode": "viewer",
     }
-    assert expected.items() <= flags(streamlit).items()
+    assert expected.items() <= options().items()
 
 
 def test_plain_streamlit_gets_the_same_defaults():
@@ -73,7 +81,7 @@ def test_a_failure_of_the_server_is_the_exit_status(streamlit):
 
 
 def test_a_taken_port_is_an_input_error(streamlit, taken_port):
-    with pytest.raises(InputError, match=f"Port {taken_port} is in use.*--port"):
+    with pytest.raises(InputError, match=f"Port {taken_port} is in use.*Try: port="):
         serve(port=taken_port)
     assert not streamlit.called
 
@@ -82,7 +90,25 @@ def test_without_a_port_the_first_free_one_is_used(streamlit, taken_port, monkey
     free = harness.free_port()
     monkeypatch.setattr(serving, "DEFAULT_PORTS", [taken_port, free])
     serve()
-    assert flags(streamlit)["server.port"] == str(free)
+    assert options()["server.port"] == str(free)
+
+
+@pytest.mark.parametrize("code", [errno.EACCES, 10013], ids=["posix", "winsock"])
+def test_a_reserved_port_is_passed_over(monkeypatch, code):
+    class Reserving(socket.socket):
+        def bind(self, address):
+            if address[1] == 8501:
+                raise OSError(code, "reserved")
+            super().bind(address)
+
+    free = harness.free_port()
+    monkeypatch.setattr(socket, "socket", Reserving)
+    monkeypatch.setattr(serving, "DEFAULT_PORTS", [8501, free])
+    assert serve() == 0
+    assert options()["server.port"] == str(free)
+    with pytest.raises(InputError, match="Port 8501 is reserved") as raised:
+        serve(port=8501)
+    assert raised.value.remedies == [{"port": free}]
 
 
 @pytest.mark.parametrize("port", [-1, 0, 65536])
@@ -97,7 +123,9 @@ def test_an_empty_host_does_not_mean_every_interface():
 
 
 @pytest.mark.parametrize(
-    ("code", "message"), [(errno.EADDRNOTAVAIL, "--host"), (errno.EACCES, "--port")], ids=["address", "permission"]
+    ("code", "message"),
+    [(errno.EADDRNOTAVAIL, "this machine's addresses"), (errno.EACCES, "reserved")],
+    ids=["address", "permission"],
 )
 def test_a_refusal_by_the_system_is_an_input_error(monkeypatch, code, message):
     monkeypatch.setattr(serving, "socket", Mock(socket=Mock(side_effect=OSError(code, "refused"))))
@@ -116,7 +144,7 @@ def test_a_refusal_by_the_system_is_an_input_error(monkeypatch, code, message):
 def test_the_address_is_announced_once_the_server_is_up(monkeypatch, capsys, host, browser, url, warned):
     monkeypatch.setattr(serving, "_accepts", Mock(side_effect=[False, True]))
     monkeypatch.setattr(serving, "webbrowser", Mock())
-    monkeypatch.setattr(config, "get_option", {"server.baseUrlPath": "/maps/"}.get)
+    monkeypatch.setattr(st, "get_option", {"server.baseUrlPath": "/maps/"}.get)
     monkeypatch.setenv("DISPLAY", ":0")
     announce(host, 8501, browser, threading.Event())
     printed = capsys.readouterr()
@@ -135,3 +163,28 @@ def test_a_visitor_never_sees_what_an_exception_says(browser, tmp_path):
         visitor.see("encountered an error")
         assert not any(text in visitor.text() for text in ("private detail", "Traceback", "app.py", "Deploy"))
         assert visitor.outside == []
+
+
+MOVED = """
+import sys
+import streamlit.config, streamlit.web.cli
+from bym2core.cli import serve
+
+# Streamlit keeps its own references, so it runs as a release would in which these had other names.
+sys.modules["streamlit.net_util"] = None
+set_option = streamlit.config.set_option
+streamlit.config.set_option = lambda name, *rest: 1 / 0 if name == "runner.postScriptGC" else set_option(name, *rest)
+serve.OPTIONS["server.optionThatIsGone"] = True
+serve.serve(port=int(sys.argv[-1]), browser=False)
+"""
+
+
+def test_the_app_starts_if_streamlits_internals_move(browser):
+    with harness.serve([sys.executable, "-c", MOVED]) as url, harness.Visitor(browser, url) as visitor:
+        visitor.see("Try a sample")
+
+
+def test_address_lookups_that_cannot_be_stopped_are_owned_up_to(monkeypatch, capsys):
+    monkeypatch.delattr(net_util, "get_external_ip")
+    assert serve(port=harness.free_port()) == 0
+    assert "may ask an outside service" in capsys.readouterr().err

@@ -1,7 +1,7 @@
 """Factorisation, the selected inverse and scaling, against dense inverses."""
 
 import sys
-from types import ModuleType
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -60,25 +60,65 @@ def test_an_indefinite_matrix_is_refused_and_the_pattern_survives(solver):
     assert_allclose(pattern.factorise(np.ones(12), 1.0).inverse_diagonal(), expected)
 
 
-@pytest.fixture(params=[None, "0.5.0"], ids=["missing", "unsupported"])
+def unloadable(*_, **__):
+    raise RuntimeError("invalid xtype")
+
+
+def miscalculating(matrix, **_):
+    return SimpleNamespace(cholesky_inplace=lambda _: None, LD=lambda: matrix, P=lambda: np.arange(matrix.shape[0]))
+
+
+@pytest.fixture(params=[None, unloadable, miscalculating], ids=["missing", "failing", "wrong"])
 def no_cholmod(request, monkeypatch):
-    package = request.param and ModuleType("sksparse")
-    if package:
-        package.__version__ = request.param
-    monkeypatch.setitem(sys.modules, "sksparse", package)
-    monkeypatch.setitem(sys.modules, "sksparse.cholmod", package and ModuleType("sksparse.cholmod"))
+    """True where scikit-sparse imports all the same."""
+    errors = {"CholmodNotInstalledError": LookupError, "CholmodNotPositiveDefiniteError": LookupError}
+    cholmod = request.param and SimpleNamespace(analyze=request.param, **errors)
+    monkeypatch.setitem(sys.modules, "sksparse", cholmod and SimpleNamespace(cholmod=cholmod))
+    monkeypatch.setitem(sys.modules, "sksparse.cholmod", cholmod)
     monkeypatch.delenv("BYM2_SOLVER", raising=False)
-    solvers.cholmod_is_usable.cache_clear()
-    yield
-    solvers.cholmod_is_usable.cache_clear()
+    solvers.cholmod_fault.cache_clear()
+    yield bool(cholmod)
+    solvers.cholmod_fault.cache_clear()
 
 
-def test_qdldl_stands_in(no_cholmod, monkeypatch):
+@pytest.mark.filterwarnings("error::bym2core.FitWarning")
+def test_qdldl_stands_in_and_says_so_if_cholmod_is_broken(no_cholmod, monkeypatch):
     assert solvers.solver_name() == "qdldl"
-    assert bc.fit(dense.table(), dense.BROKEN, area="area", response="count", exposure="exposure").converged
+    fit = bc.fit(dense.table(), dense.BROKEN, area="area", response="count", exposure="exposure")
+    assert fit.converged
+    assert sum("the qdldl solver was used" in note for note in fit.notes) == no_cholmod
     monkeypatch.setenv("BYM2_SOLVER", "cholmod")
     with pytest.raises(bc.InputError, match="Unset it"):
         solvers.solver_name()
+
+
+class FactorOf05:
+    """scikit-sparse 0.5's `CholeskyFactor` as it documents itself, in dense algebra. `factor` is a view."""
+
+    def __init__(self, matrix, *, lower, order, supernodal_mode):
+        assert (type(matrix), lower, order, supernodal_mode) == (sparse.csc_array, True, "amd", "simplicial")
+        self._order = np.arange(matrix.shape[0])[::-1]
+        self.factor = sparse.csc_array(np.tril(np.ones(matrix.shape)))
+
+    def factorize(self, matrix, *, ldl):
+        assert ldl
+        whole = np.tril(matrix.toarray()) + np.tril(matrix.toarray(), -1).T
+        root = np.linalg.cholesky(whole[np.ix_(self._order, self._order)])
+        packed = np.tril(root / np.diag(root), -1) + np.diag(np.diag(root) ** 2)
+        self.factor.data[:] = packed.T[np.triu_indices(len(packed))]
+
+    def get_perm(self):
+        return self._order
+
+
+def test_the_calls_of_scikit_sparse_0_5_are_used_where_that_is_installed(monkeypatch):
+    cholmod = SimpleNamespace(CholeskyFactor=FactorOf05)
+    monkeypatch.setitem(sys.modules, "sksparse", SimpleNamespace(cholmod=cholmod))
+    monkeypatch.setitem(sys.modules, "sksparse.cholmod", cholmod)
+    monkeypatch.setattr(solvers, "cholmod_fault", solvers.cholmod_fault.__wrapped__)
+    monkeypatch.delenv("BYM2_SOLVER", raising=False)
+    assert solvers.solver_name() == "cholmod"
+    test_factor_against_the_dense_inverse(MATRICES["components"], "cholmod")
 
 
 def test_each_component_is_scaled_apart(solver):

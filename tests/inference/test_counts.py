@@ -112,7 +112,9 @@ def test_a_fit_that_does_not_converge_says_so(fixed, monkeypatch):
     monkeypatch.setattr(ep, "MAX_SWEEPS", 1)
     # One warm-started sweep can be enough, so the bar is raised too.
     run = ep.Propagator.run
-    monkeypatch.setattr(ep.Propagator, "run", lambda self, theta, sites, slack=1.0: run(self, theta, sites, 1e-12))
+    monkeypatch.setattr(
+        ep.Propagator, "run", lambda self, theta, sites, tolerance_factor=1.0: run(self, theta, sites, 1e-12)
+    )
     with pytest.warns(bc.FitWarning, match="did not converge"):
         found = bc.fit(SPARSE, dense.BROKEN, area="area", fixed=fixed, **POISSON)
     assert not found.converged

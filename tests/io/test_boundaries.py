@@ -116,7 +116,7 @@ def test_paths_bring_their_companions(tmp_path, parts):
 def test_several_layers_need_a_choice(tmp_path, parts):
     files = zipped(parts | written(tmp_path, squares(["x"]), "other.gpkg"))
     for wanted in (None, "third"):
-        with pytest.raises(ChoiceNeeded, match="--layer") as raised:
+        with pytest.raises(ChoiceNeeded, match="Choose the layer.*Try: layer=") as raised:
             read(files, layer=wanted)
         assert (raised.value.setting, raised.value.choices) == ("layer", ["map", "other"])
     assert len(read(files, layer="OTHER").areas) == 1
@@ -213,7 +213,7 @@ def test_the_encoding_can_be_named(tmp_path):
     files = encoded(tmp_path, "cp1251")
     assert read(files, id="code", encoding="latin1").areas.index[0] == "Ìîñêâà"
     for wrong in ("utf-8", "rot13", "hex", "klingon"):
-        with pytest.raises(InputError, match="--encoding"):
+        with pytest.raises(InputError, match="encoding="):
             read(files, encoding=wrong)
 
 

@@ -9,8 +9,7 @@ import pytest
 import shapely
 
 from bym2core.io.writing.spatial import SPATIAL_FORMATS, shapefile_names, spatial_bytes
-from bym2core.io.writing.tables import csv_bytes, workbook_bytes, write_atomically
-from bym2core.messages import InputError
+from bym2core.io.writing.tables import csv_bytes, workbook_bytes
 
 IDS = pd.Index(["01001", "=1+1", "Zürich"], name="id")
 TABLE = pd.DataFrame({"factor": [1 / 3, np.nan, -np.inf], "band": [1, 2, 3], "no_data": [False, True, False]}, IDS)
@@ -48,16 +47,6 @@ def test_workbook_keeps_text_as_text():
     assert [cell.value for cell in sheet["B"]] == ["factor", pytest.approx(1 / 3), None, "-inf"]
     assert all(cell.data_type == "s" and not cell.hyperlink for cell in (*sheet["A"], *sheet["E"]))
     assert sheet.freeze_panes == "A2"
-
-
-def test_atomic_writes_replace_and_leave_nothing_behind(tmp_path):
-    path = tmp_path / "out" / "a.csv"
-    write_atomically(path, b"old")
-    write_atomically(path, b"new")
-    with pytest.raises(InputError, match="Cannot write"):
-        write_atomically(path.parent, b"a folder is in the way")
-    assert sorted(tmp_path.rglob("*")) == [path.parent, path]
-    assert path.read_bytes() == b"new"
 
 
 @pytest.mark.parametrize("crs", [27700, None])

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bym2core.io.joins.rows import join_rows, suggest_column, suggest_pair
+from bym2core.io.joins.columns import suggest_column, suggest_pair
+from bym2core.io.joins.rows import join_rows
 
 SERIAL = list(range(1, 21))
 CODES = [f"{1001 + 2 * number:05}" for number in range(20)]

@@ -58,7 +58,7 @@ def test_hidden_values_are_missing_with_a_caution(mark):
 
 @pytest.mark.parametrize(("cell", "with_point", "with_comma"), [("1.234", 1.234, 1234), ("1,234", 1234, 1.234)])
 def test_ambiguous_marks_need_settling(cell, with_point, with_comma):
-    with pytest.raises(InputError, match=r"row 3.*--decimal"):
+    with pytest.raises(InputError, match=r"row 3.*Try: decimal='.' or decimal=','"):
         numbers(column("12", cell))
     assert numbers(column(cell), ".")[0].item() == with_point
     assert numbers(column(cell), ",")[0].item() == with_comma
@@ -105,7 +105,7 @@ def test_text_covariates_keep_their_levels():
 
 def test_stray_words_never_make_a_covariate_categorical():
     assert covariate(column("1,5", "NA"))[0].dtype == float
-    with pytest.raises(InputError, match=r"mostly numbers.*--categorical"):
+    with pytest.raises(InputError, match=r"mostly numbers.*Try: categorical="):
         covariate(column("1.5", "2.5", *["unknown"] * 9))
 
 

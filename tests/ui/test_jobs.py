@@ -3,7 +3,7 @@
 import threading
 
 from bym2core.ui.jobs import Job
-from bym2core.ui.text import message, plain
+from bym2core.ui.text import plain
 
 
 def test_cancelling_stops_the_work_at_its_next_report():
@@ -28,7 +28,3 @@ def test_cancelling_stops_the_work_at_its_next_report():
 
 def test_markdown_is_escaped():
     assert plain("![a](b) *c*\n# $d$") == r"\!\[a\]\(b\) \*c\* \# \$d\$"
-
-
-def test_messages_lose_their_command_line_flags():
-    assert message("Choose the layer (--layer)") == "Choose the layer"

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from bym2core.analysis.smoothing import Smoothing
+from bym2core.analysis import smoothing
 from bym2core.samples import SAMPLES
 from bym2core.ui import progress
 from bym2core.ui.display import UNEXPECTED
@@ -59,9 +59,9 @@ def test_a_fit_opens_its_results_once_whenever_it_ends(user, monkeypatch, moment
 
 def test_a_fit_that_did_not_converge_is_flagged_on_every_page(user):
     pipeline = user.holding("nc_sids", fitted=True).pipeline
-    fit = pipeline.fit()
+    fit = pipeline.smoothing()
     doubtful = replace(fit.estimate, facts=fit.estimate.facts | {"converged": False})
-    pipeline.restore("fit", Smoothing(fit.data, fit.settings, stored=(doubtful,)))
+    pipeline.smoothing.put(replace(fit, estimate=doubtful))
     for page in AFTER_THE_FIT:
         assert "did not converge" in user.go(page).text("error")
 
@@ -78,7 +78,7 @@ def test_an_unexpected_error_is_calm_and_loses_nothing(user, monkeypatch):
     user.expects_a_crash = True
     user.holding("nc_sids").go("model")
     with monkeypatch.context() as patch:
-        patch.setattr(Smoothing, "run", lambda *arguments: 1 / 0)
+        patch.setattr(smoothing, "infer", lambda *arguments: 1 / 0)
         assert user.click("Fit").text("error") == UNEXPECTED
     assert user.click("Fit").go("results").shows_results()
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from bym2core.analysis.smoothing import Smoothing
+from bym2core.analysis.fitting import fit_model
+from bym2core.analysis.smoothing import Model
 from bym2core.graph.graph import Graph
 from bym2core.model.assembly import Dataset
 from bym2core.settings import ModelSettings
@@ -18,7 +19,7 @@ def fitted(**settings):
     """Six areas in a row, with so much data that there is nothing to smooth."""
     graph = Graph("abcdef", np.column_stack([range(5), range(1, 6)]))
     data = Dataset(pd.DataFrame({"y": RATES * 1e6, "n": 1e6}), np.arange(6), graph)
-    return Smoothing(data, ModelSettings(response="y").updated(settings))
+    return fit_model(Model(data, ModelSettings(response="y").updated(settings)))
 
 
 @pytest.mark.parametrize(

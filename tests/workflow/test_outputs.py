@@ -17,7 +17,7 @@ from bym2core.io.writing.tables import workbook_bytes
 from bym2core.messages import InputError
 from bym2core.notes import Caution
 from bym2core.settings import EXPORT_NAMES
-from bym2core.workflow.outputs import EXPORTS, result_files, write_files
+from bym2core.workflow.outputs import EXPORTS, result_files
 from bym2core.workflow.record import json_bytes
 from tests.workflow.files import HOSTILE, IDS, current_source, pipeline_of, policies
 
@@ -113,14 +113,6 @@ def test_json_is_strict():
     assert json.loads(json_bytes({"a": [np.nan, np.float64("inf"), np.int64(2), np.True_]})) == {
         "a": [None, None, 2, True]
     }
-
-
-def test_inputs_are_not_overwritten_and_older_results_are_named(tmp_path):
-    assert write_files(tmp_path, {"factors.csv": b"old", "bands.csv": b"old"}) == []
-    with pytest.raises(InputError, match="would replace the input"):
-        write_files(tmp_path, {"factors.csv": b"new"}, [tmp_path / "factors.csv"])
-    (caution,) = write_files(tmp_path, {"factors.csv": b"new"})
-    assert "'bands.csv'" in caution
 
 
 @pytest.mark.parametrize("ids", [["3", "1", "4", "2"], ["03", "01", "04", "02"]], ids=["plain", "padded"])

@@ -5,6 +5,7 @@ import pytest
 from bym2core.io.source import Source
 from bym2core.messages import InputError
 from bym2core.notes import Caution
+from bym2core.workflow.comparison import compare_models, comparison
 from bym2core.workflow.record import run_record
 from tests.workflow.files import IDS, SIDE, areas_source, csv_source, current_source, pipeline_of, policies
 
@@ -18,7 +19,6 @@ def fitted():
 
 CHANGES = {
     "covariate": lambda pipeline: pipeline.updated(covariates=["young"]),
-    "threshold": lambda pipeline: pipeline.updated(threshold=0.1),
     "rule": lambda pipeline: pipeline.updated(rule="rook"),
     "link": lambda pipeline: pipeline.updated(add_links=[("a000", "a024")]),
     "decimal": lambda pipeline: pipeline.updated(decimal=","),
@@ -66,7 +66,7 @@ def test_unmatched_rows_stop_the_fit_until_accepted():
     table = policies()
     table.loc[:29, "area"] = "elsewhere"
     pipeline = pipeline_of(table)
-    with pytest.raises(InputError, match=r"30 of 1,200 rows match no area: 'elsewhere'.*--drop-unmatched"):
+    with pytest.raises(InputError, match=r"30 of 1,200 rows match no area: 'elsewhere'.*Try: drop_unmatched=True$"):
         pipeline.fit()
     accepted = pipeline.updated(drop_unmatched=True)
     pd.testing.assert_frame_equal(accepted.factors().table, pipeline_of(table[30:]).factors().table)
@@ -106,14 +106,14 @@ def test_only_fits_to_the_same_rows_are_compared():
     sums = policies().groupby("area", as_index=False).agg({"claims": "sum", "years": "sum", "density": "first"})
     sums["gapped"] = sums["density"].mask(sums.index == 2)
     pipeline = pipeline_of(sums, fixed={})
-    table = pipeline.compare_models()
+    table = compare_models(pipeline)
     assert len(table) == 4
     assert table.index.is_unique
     alone = pipeline_of(sums, fixed={}, model="iid").diagnostics().scores
     assert table.loc["IID; exposure years", "waic"] == pytest.approx(alone["waic"])
     assert pipeline.smoothing.finished() is not None
-    assert len(pipeline.updated(covariates=["density"], fixed={"phi": 0.5}).comparison()) == 5
-    assert len(pipeline.updated(covariates=["gapped"], fixed={"phi": 0.5}).comparison()) == 1
+    assert len(comparison(pipeline.updated(covariates=["density"], fixed={"phi": 0.5}))) == 5
+    assert len(comparison(pipeline.updated(covariates=["gapped"], fixed={"phi": 0.5}))) == 1
 
 
 def test_a_lattice_is_the_same_from_polygons_from_columns_and_without_a_map():

@@ -126,8 +126,8 @@ def test_a_damaged_file_gets_a_clear_message(saved, kind):
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
-    with pytest.raises(bc.InputError, match=r"format version 2.*Upgrade bym2"):
-        opened(with_manifest(saved, version=2))
+    with pytest.raises(bc.InputError, match=r"format version 3.*Upgrade bym2"):
+        opened(with_manifest(saved, version=3))
 
 
 def test_version_1_opens_with_its_figures(no_fitting, tmp_path):

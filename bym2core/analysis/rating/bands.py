@@ -1,13 +1,13 @@
-"""Grouping areas into a few bands or contiguous territories."""
+"""Grouping areas into a few bands, or into contiguous territories."""
 
-import heapq
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from bym2core.analysis.rating.territories import territories
 from bym2core.graph.graph import Graph
-from bym2core.messages import InputError, counted
+from bym2core.messages import InputError
 
 _MAX_BANDS = 500
 _CANDIDATE_CUTS = 1_500
@@ -19,7 +19,7 @@ def assign_bands(factor: np.ndarray, weight: np.ndarray, count: int, method: str
         raise InputError(f"The number of bands must be from 1 to {min(len(factor), _MAX_BANDS)}, not {count}.")
     weight = _positive(weight)
     if method == "contiguous":
-        label = _territories(factor, weight, count, graph)
+        label = territories(factor, weight, count, graph)
     else:
         values, position = np.unique(factor, return_inverse=True)
         cut: Callable[..., np.ndarray] = _equal_weight if method == "exposure" else _least_variance
@@ -78,39 +78,3 @@ def _least_variance(values: np.ndarray, weight: np.ndarray, count: int) -> np.nd
     for choice in reversed(choices):
         ends.append(choice[ends[-1]])
     return np.searchsorted(np.sort(cuts[ends]), np.arange(len(values)), side="right")
-
-
-def _territories(factor: np.ndarray, weight: np.ndarray, count: int, graph: Graph) -> np.ndarray:
-    """Ward's method on the graph: merge the two neighbouring territories that add the least variance."""
-    if graph.n_components > count:
-        raise InputError(
-            f"The map has {counted(graph.n_components, 'separate part')}, so {count} contiguous territories cannot "
-            "cover it. Ask for more, or link islands and components to their nearest neighbours."
-        )
-    mean, mass = factor.tolist(), weight.tolist()
-    touching: dict[int, set[int]] = {area: set() for area in range(len(mean))}
-    for one, other in graph._pairs.tolist():
-        touching[one].add(other)
-        touching[other].add(one)
-
-    def candidate(one: int, other: int) -> tuple[float, int, int]:
-        return mass[one] * mass[other] / (mass[one] + mass[other]) * (mean[one] - mean[other]) ** 2, one, other
-
-    queue = sorted(candidate(one, other) for one, other in graph._pairs.tolist())
-    merged_into = list(range(len(mean)))
-    while len(touching) > count:
-        _, one, other = heapq.heappop(queue)
-        if one not in touching or other not in touching:
-            continue
-        new = merged_into[one] = merged_into[other] = len(mean)
-        merged_into.append(new)
-        mass.append(mass[one] + mass[other])
-        mean.append((mass[one] * mean[one] + mass[other] * mean[other]) / mass[new])
-        touching[new] = (touching.pop(one) | touching.pop(other)) - {one, other}
-        for neighbour in touching[new]:
-            touching[neighbour] -= {one, other}
-            touching[neighbour].add(new)
-            heapq.heappush(queue, candidate(neighbour, new))
-    for territory in reversed(range(len(merged_into))):
-        merged_into[territory] = merged_into[merged_into[territory]]
-    return np.array(merged_into[: len(factor)])

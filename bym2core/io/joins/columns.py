@@ -11,6 +11,7 @@ from enum import IntEnum
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from bym2core.cache import cached
 from bym2core.ids import distinct_ids
@@ -168,16 +169,30 @@ def _candidates(frame: pd.DataFrame) -> list[_Column]:
 
 
 def _pairs(table: pd.DataFrame, area_columns: list[_Column]) -> Iterable[_Pair]:
+    """Only those that overlap enough to be considered."""
     if table.empty:
         return ()
     if len(table) > _SAMPLE_ROWS:
         table = table.iloc[np.sort(np.random.default_rng(0).choice(len(table), _SAMPLE_ROWS, replace=False))]
+    columns = _candidates(table)
     return (
         _Pair(column, areas, np.where(column.keys == "", -1, areas.keys.get_indexer(column.keys)))
-        for column in _candidates(table)
-        for areas in area_columns
-        if len(areas.keys)
+        for one, other in _overlapping(columns, area_columns)
+        for column, areas in [(columns[one], area_columns[other])]
     )
+
+
+def _overlapping(columns: list[_Column], area_columns: list[_Column]) -> list[list[int]]:
+    """The positions of the pairs that match half of the table's rows or half of the areas, all from one product."""
+    if not (columns and area_columns):
+        return []
+    both = [*columns, *area_columns]
+    key, sizes = pd.factorize(both[0].keys.append([column.keys for column in both[1:]]))[0], [len(c.keys) for c in both]
+    rows = sparse.csr_array((np.concatenate([column.rows for column in both]), key, np.r_[0, np.cumsum(sizes)]))
+    of_table, of_areas = rows[: len(columns)], rows[len(columns) :].sign().T
+    matched_rows, matched_keys = (of_table @ of_areas).toarray(), (of_table.sign() @ of_areas).toarray()
+    enough = (2 * matched_rows >= len(columns[0].codes)) | (2 * matched_keys >= sizes[len(columns) :])
+    return np.argwhere(enough & (matched_keys > 0)).tolist()
 
 
 def _best_pair(table: pd.DataFrame, area_columns: list[_Column], ids_are_chosen: bool) -> _Pair | None:

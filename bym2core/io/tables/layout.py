@@ -181,6 +181,15 @@ def _subtotal_cautions(frame: pd.DataFrame) -> list[str]:
     return notes
 
 
+def _repeated_headers(grid: pd.DataFrame, header: Sequence[str]) -> pd.Index:
+    rows = np.arange(len(grid))
+    for position, column in grid.items():
+        rows = rows[(column.iloc[rows].str.lstrip("\ufeff") == header[position]).to_numpy()]
+        if not len(rows):
+            break
+    return grid.index[rows]
+
+
 def tidy(grid: pd.DataFrame, header: Sequence[str], header_row: int) -> tuple[pd.DataFrame, list[int], list[str]]:
     """The data among the text cells below a header, the grid's columns that it keeps, and notes on what went."""
     notes: list[str] = []
@@ -189,7 +198,8 @@ def tidy(grid: pd.DataFrame, header: Sequence[str], header_row: int) -> tuple[pd
     grid = pd.DataFrame({position: column.str.strip() for position, column in grid.items()})
     header = [name.strip() for name in header]
     filled = grid != ""
-    kept = [position for position, name in enumerate(header) if name or filled[position].any()]
+    used = set(filled.columns[filled.any()])
+    kept = [position for position, name in enumerate(header) if name or position in used]
     names, name_notes = column_names(header)
     has_cells = filled.any(axis=1)
     grid = grid[kept] if has_cells.all() else grid.loc[has_cells, kept]
@@ -200,10 +210,7 @@ def tidy(grid: pd.DataFrame, header: Sequence[str], header_row: int) -> tuple[pd
             notes.append(kind(f"Left out {rows_named(labels)}: {why}."))
             grid = grid.drop(labels)
 
-    repeats = grid
-    for position in kept:
-        repeats = repeats[repeats[position].str.lstrip("\ufeff") == header[position]]
-    leave_out(repeats.index, "the column names again")
+    leave_out(_repeated_headers(grid, header), "the column names again")
     if footer := _footer_length(grid):
         leave_out(grid.index[-footer:], f"text below the table, starting {quoted(grid.iloc[-footer, 0])}")
     if _is_units_row(grid):

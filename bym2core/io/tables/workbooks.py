@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 import pandas as pd
-from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
 from bym2core import limits
 from bym2core.ids import as_text
@@ -113,6 +113,14 @@ def _typed_column(cells: list[Any], index: pd.Index) -> pd.Series:
     return pd.Series(cells, index=index)
 
 
+def _filled_rows(sheet: CalamineSheet) -> dict[int, list[Any]]:
+    """By the row numbers that the user sees. Cells run from the first column that has any."""
+    if not sheet.height:
+        return {}
+    blank = [""] * sheet.width
+    return {number: row for number, row in enumerate(sheet.iter_rows(), 1) if row != blank}
+
+
 def read_workbook(source: Source, sheet: str | None) -> tuple[pd.DataFrame, tuple[str, ...], list[str]]:
     """The table, the sheets that could be chosen, and notes."""
     with _reading(source):
@@ -122,15 +130,18 @@ def read_workbook(source: Source, sheet: str | None) -> tuple[pd.DataFrame, tupl
             name, sheets = _choose_sheet(book, source, sheet)
             chosen = book.get_sheet_by_name(name)
             limits.require_within(chosen.height * chosen.width, limits.SHEET_CELLS, "cells", _SAVE_SMALLER)
-            first_row = chosen.start[0] + 1 if chosen.start else 1
-            rows = chosen.to_python()
+            rows = _filled_rows(chosen)
         errors = _error_notes(source, name)
-    text = [[as_text(cell) for cell in row] for row in rows]
-    position = layout.find_header(text[: layout.HEAD_ROWS])
-    index = pd.RangeIndex(first_row + position + 1, first_row + len(rows))
-    grid = pd.DataFrame(text[position + 1 :], index=index, columns=range(len(text[0])), dtype="str")
-    found, kept, notes = layout.tidy(grid, text[position], first_row + position)
-    data = [rows[number - first_row] for number in found.index]
+    # Only what is filled is looked at, so a stray cell far from the table costs no more than any other.
+    used = [column for column, cells in enumerate(zip(*rows.values(), strict=True)) if cells.count("") < len(cells)]
+    text = {number: [as_text(row[column]) for column in used] for number, row in rows.items()}
+    first_row, last_row = min(rows, default=1), max(rows, default=0)
+    head = [text.get(number, [""] * len(used)) for number in range(first_row, last_row + 1)[: layout.HEAD_ROWS]]
+    header_row = first_row + layout.find_header(head)
+    body = {number: cells for number, cells in text.items() if number > header_row}
+    grid = pd.DataFrame(list(body.values()), index=pd.Index(list(body), dtype="int64"), columns=used, dtype="str")
+    found, kept, notes = layout.tidy(grid, [as_text(cell) for cell in rows[header_row]], header_row)
+    data = [rows[number] for number in found.index]
     columns = {
         name: _typed_column([row[column] for row in data], found.index)
         for name, column in zip(found.columns, kept, strict=True)
