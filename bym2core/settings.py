@@ -1,7 +1,7 @@
 """Every choice that a user can make, in frozen objects that the app, the command line and the library share.
 
 A field's name is also its keyword in Python and, with hyphens, its flag on the command line.
-This module imports nothing heavy, so that `bym2 --help` is quick.
+This module imports nothing heavy, so that the command's help is quick.
 """
 
 import math

@@ -7,10 +7,10 @@ from collections.abc import Callable
 from bym2core.analysis.rating.application import apply_factors
 from bym2core.cli.parser import flags_taken, settings_from
 from bym2core.cli.terminal import printable, progress_bar, show_notes
-from bym2core.io.source import Source
+from bym2core.io.source import Source, as_path
 from bym2core.io.tables.numbers import numbers
 from bym2core.io.tables.reading import read_source
-from bym2core.io.writing.files import write_file
+from bym2core.io.writing.files import require_no_input, write_file
 from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import FitWarning, counted, require_column
 from bym2core.notes import Caution
@@ -41,6 +41,7 @@ def refit_command(arguments: Namespace) -> None:
 
 def apply_command(arguments: Namespace) -> None:
     sources = [Source.from_path(path) for path in (arguments.factors, arguments.data)]
+    require_no_input(as_path(arguments.out), sources)  # Before a long read.
     factors, policies = map(read_source, sources)
     for name in ("id", arguments.column):
         require_column(name, factors.frame.columns, "the factors")

@@ -65,3 +65,18 @@ def test_band_table_adds_up():
         assert bands.loc[band].tolist()[:5] == pytest.approx(expected)
     assert bands["factor"].is_monotonic_increasing
     assert 0.8 < bands.attrs["variation_kept"] < 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_territories_are_those_of_wards_method_done_the_slow_way(seed):
+    random, graph = np.random.default_rng(seed), grid_graph(7)
+    factor, weight, label = random.lognormal(size=49), random.uniform(0.1, 3, 49), np.arange(49)
+
+    def within(label):
+        return weight @ (factor - band_factors(factor, weight, label)) ** 2
+
+    while len(set(label)) > 5:
+        merges = (np.where(label == one, other, label) for one, other in label[graph._pairs] if one != other)
+        label = min(merges, key=within)
+    band = assign_bands(factor, weight, 5, "contiguous", graph)
+    assert ((band[:, None] == band) == (label[:, None] == label)).all()

@@ -3,19 +3,19 @@
 import sys
 import time
 
-from bym2core.analysis.smoothing import Smoothing
+from bym2core.analysis import smoothing
 from bym2core.cli.main import main
 
-real_run = Smoothing.run
+real_infer = smoothing.infer
 
 
-def stall_once(smoothing, progress):
-    Smoothing.run = real_run
+def stall_once(problem, progress):
+    smoothing.infer = real_infer
     while True:
         progress(0.5, "Stalling")
         time.sleep(0.05)
 
 
 if __name__ == "__main__":
-    Smoothing.run = stall_once
+    smoothing.infer = stall_once
     sys.exit(main())

@@ -189,3 +189,15 @@ def test_a_direct_link_to_a_new_server_then_a_cancelled_fit(arrive):
         visitor.click("Cancel", until="Cancelled")
         visitor.click("Fit", until=FITTED)
         assert "Cancelled" not in visitor.text()
+
+
+def test_a_remedy_is_one_click(visitor, tmp_path):
+    rows = "fips,cases,population,zone\n37009,9,900,01\n37005,8,800,02\n37171,7,700,03\n37053,9,950,01\n"
+    (tmp_path / "cases.csv").write_text(rows)
+    load(visitor, sample_path("nc_sids.zip"), tmp_path / "cases.csv")
+    visitor.click("Model", until="What to model")
+    visitor.choose("Covariates", "zone")
+    visitor.click("Fit", until="has leading zeros")
+    visitor.click("Treat 'zone' as categories", until="changed since the last fit")
+    visitor.click("Fit", until="zone[02]")
+    assert "has leading zeros" not in visitor.text()

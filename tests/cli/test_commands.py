@@ -88,7 +88,7 @@ MISTAKES = {
     "boundaries": ("graph --areas policies.csv --out out", "policies.csv"),
     "apply": (
         "apply --factors policies.csv --data policies.csv --data-id area --out policies.csv",
-        "one of the inputs",
+        "would replace the input",
     ),
 }
 

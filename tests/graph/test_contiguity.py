@@ -134,3 +134,25 @@ def test_bad_arguments_are_refused():
         Graph.from_areas(areas_of([shapely.Point(0, 0)]))
     with pytest.raises(InputError, match="GeoDataFrame"):
         Graph.from_areas("counties.zip")
+
+
+@RULES
+def test_libpysal_finds_what_touches_and_the_note_counts_what_gaps_hid(rule, monkeypatch):
+    shapes = grid()
+    shapes[8:] = shapely.transform(shapes[8:], lambda points: np.add(points, [1e-7, 0]))
+    build, built = PysalGraph.build_fuzzy_contiguity, []
+    monkeypatch.setattr(PysalGraph, "build_fuzzy_contiguity", lambda shapes: built.append(build(shapes)) or built[-1])
+    graph, across = Graph.from_areas(areas_of(shapes), rule), {"queen": 10, "rook": 4}[rule]
+    assert links(graph) == grid_links(rule)
+    assert [found.nonzero // 2 for found in built] == [len(grid_links("queen")) - 10]
+    assert f"added {across} links to the {graph.n_links - across} between areas that touch" in graph.notes[0]
+    assert "added" not in Graph.from_areas(areas_of(grid()), rule).notes[0]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_links_are_the_pairs_within_the_tolerance(seed):
+    random = np.random.default_rng(seed)
+    shapes = shapely.buffer(shapely.points(random.random((80, 2)) * 10), random.uniform(0.2, 0.7, 80), quad_segs=2)
+    shapes[random.integers(80, size=4)] = [None, None, shapely.Polygon(), None]
+    near = shapely.dwithin(shapes[:, None], shapes, 0.1) & ~np.eye(80, dtype=bool)
+    assert (Graph.from_areas(areas_of(shapes), tolerance=0.1).to_sparse().toarray() == near).all()

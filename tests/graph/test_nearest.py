@@ -42,3 +42,13 @@ def test_scattered_islands_are_joined_by_the_shortest_tree():
     areas = GeoDataFrame(geometry=shapes)
     tree = minimum_spanning_tree(shapely.distance(shapes[:, None], shapes)).toarray()
     assert (Graph.from_areas(areas).connected(areas).to_sparse().toarray() == (tree + tree.T > 0)).all()
+
+
+def test_islands_listed_along_a_line_are_joined_by_the_shortest_tree_too():
+    random = np.random.default_rng(0)
+    corners = np.column_stack([np.cumsum(np.sort(random.uniform(2, 9, 150))[::-1]), random.random(150)])
+    corners[-1] = 1e6
+    areas = GeoDataFrame(geometry=shapely.box(*corners.T, *(corners + 1).T))
+    shapes = areas.geometry.to_numpy()
+    tree = minimum_spanning_tree(shapely.distance(shapes[:, None], shapes)).toarray()
+    assert (Graph.from_areas(areas).connected(areas).to_sparse().toarray() == (tree + tree.T > 0)).all()

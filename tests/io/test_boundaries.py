@@ -116,7 +116,7 @@ def test_paths_bring_their_companions(tmp_path, parts):
 def test_several_layers_need_a_choice(tmp_path, parts):
     files = zipped(parts | written(tmp_path, squares(["x"]), "other.gpkg"))
     for wanted in (None, "third"):
-        with pytest.raises(ChoiceNeeded, match="Choose the layer.*Try: layer=") as raised:
+        with pytest.raises(ChoiceNeeded, match=r"Choose the layer.*Try: layer=") as raised:
             read(files, layer=wanted)
         assert (raised.value.setting, raised.value.choices) == ("layer", ["map", "other"])
     assert len(read(files, layer="OTHER").areas) == 1

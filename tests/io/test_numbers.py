@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bym2core.io.tables.numbers import covariate, looks_numeric, numbers, typed
-from bym2core.io.tables.reading import Table
+from bym2core import read_table
+from bym2core.io.tables.numbers import covariate, looks_numeric, numbers
 from bym2core.messages import FitWarning, InputError
 from bym2core.notes import Caution
 
@@ -115,10 +115,11 @@ def test_looks_numeric():
     assert not looks_numeric(column("", "NA"))
 
 
-def test_typed_keeps_codes_and_warns_of_suppression():
+def test_typed_keeps_codes_and_warns_of_suppression(tmp_path):
     cells = {"id": ["01", "10"], "long": ["12345678901234567", "1"], "n": ["1", "2"], "y": ["1,5", "<5"]}
+    pd.DataFrame(cells).to_csv(tmp_path / "table.csv", index=False)
     with pytest.warns(FitWarning, match="suppressed"):
-        frame = typed(Table(pd.DataFrame(cells)))
+        frame = read_table(tmp_path / "table.csv")
     assert [str(dtype) for dtype in frame.dtypes] == ["str", "str", "int64", "float64"]
 
 

@@ -93,7 +93,8 @@ def test_rows_are_numbered_as_in_the_file(footer):
 def test_guessed_encodings_are_owned_up_to(encoding, names):
     content = ("id,y\n" + "".join(f"{name},1\n" for name in names.split())).encode(encoding)
     assert read(content).frame["id"].tolist() == names.split()
-    assert "--data-encoding" in cautions(read(content))
+    assert f"was read as {encoding}" in cautions(read(content))
+    assert read(content).notes[0].asks_for == ("data_encoding",)
     assert not read(content, data_encoding=encoding).notes
 
 
@@ -141,7 +142,7 @@ def test_the_rest_of_the_file_settles_the_decimal_mark():
     assert read("id;n\na;1.234\n").decimal is None
     assert read("id;n\na;1.234\n", decimal=".").decimal == "."
     assert read("id,n\na,1.234\n").decimal == "."
-    assert "--decimal" in cautions(read('id,n\na,"1,234"\n'))
+    assert [remedy.keywords for remedy in read('id,n\na,"1,234"\n').notes[0].remedies] == [{"decimal": ","}]
 
 
 REFUSED = {

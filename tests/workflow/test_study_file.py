@@ -12,12 +12,15 @@ from bym2core.analysis import smoothing
 from bym2core.cli.main import main
 from bym2core.io.boundaries import reading as boundaries
 from bym2core.io.source import Source
+from bym2core.notes import Caution, as_note
+from bym2core.settings import Settings
+from bym2core.workflow.migrations import MIGRATIONS
 from bym2core.workflow.outputs import result_files
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.study_file import read_study, study_bytes
-from tests.workflow.files import current_source, pipeline_of
+from bym2core.workflow.study_file import VERSION, read_study, study_bytes
+from tests.workflow.files import current_source, pipeline_of, policies
 
-# Saved by the first release. It stands for users' files, so it is never regenerated.
+# Saved by the first release, like version-1-binomial.bym2. They stand for users' files, so are never regenerated.
 VERSION_1 = Path(__file__).with_name("version-1.bym2")
 
 
@@ -148,3 +151,80 @@ def test_version_1_opens_with_its_figures(no_fitting, tmp_path):
 def test_version_1_refits_to_its_figures():
     study = bc.open_study(VERSION_1)
     pd.testing.assert_frame_equal(study.refit().factors(), study.factors(), rtol=0.01, atol=0.005)
+
+
+def manifest_of(content):
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return json.loads(archive.read("study.json"))
+
+
+def described(notes):
+    return [(note.text, note.severity, [(each.label, each.keywords) for each in note.remedies], note.asks_for)
+            for note in map(as_note, notes)]  # fmt: skip
+
+
+def test_only_the_settings_that_differ_from_their_defaults_are_written():
+    manifest = manifest_of(study_bytes(pipeline_of(rule="rook", level=0.95, intercept=False)))
+    assert (manifest["version"], set(manifest["settings"])) == (
+        2,
+        {"rule", "response", "exposure", "intercept", "fixed"},
+    )
+
+
+# What an absent setting means in version 2. Every other setting of that time means None or nothing.
+DEFAULTS = {
+    "drop_unmatched": False, "rule": "queen", "connect": "none", "family": "poisson", "threshold": 0.0, "model": "bym2",
+    "priors": "pc", "intercept": True, "diagonal": 0.0, "with_covariates": False, "level": 0.95,
+    "band_method": "variance", "field": "pricing",
+}  # fmt: skip
+
+
+def test_a_default_cannot_change_without_a_migration():
+    """A study that leaves a setting out must open with the value that it was made with."""
+    of_that_time = manifest_of(VERSION_1.read_bytes())["settings"]
+    values = opened(with_manifest(study_bytes(Pipeline()), version=2, settings={})).settings.values()
+    assert {name: values[name] for name in of_that_time if values[name] not in (None, (), {})} == DEFAULTS
+    assert set(MIGRATIONS) == set(range(1, VERSION))
+
+
+def test_a_setting_from_a_later_release_asks_for_an_upgrade(saved):
+    with pytest.raises(bc.InputError, match=r"with the setting 'later'.*Upgrade bym2"):
+        opened(with_manifest(saved, settings={"later": 1}))
+
+
+def test_notes_keep_their_severity_and_remedies():
+    pipeline = pipeline_of(policies().assign(zone=["01", "02"] * 600), covariates=["zone"]).updated(id=None)
+    notes = described(pipeline.notes())
+    assert ("caution", [("Treat 'zone' as categories", {"categorical": ["zone"]})]) in [note[1:3] for note in notes]
+    assert described(opened(study_bytes(pipeline)).notes()) == notes
+
+
+@pytest.mark.parametrize(
+    ("name", "scale"),
+    [("version-1", "multiplier"), ("version-1-binomial", "odds multiplier")],
+    ids=["poisson", "binomial"],
+)
+def test_version_1_is_migrated_whole(name, scale, no_fitting):
+    content = VERSION_1.with_stem(name).read_bytes()
+    old, migrated = manifest_of(content), opened(content)
+    again = opened(study_bytes(migrated))
+    for pipeline in (migrated, again):
+        assert pipeline.settings == Settings().updated(old["settings"])
+        assert pipeline.versions() == old["versions"]
+        assert [{"caution": note} if isinstance(note, Caution) else note for note in pipeline.notes()] == old[
+            "results"
+        ]["notes"]
+        assert pipeline.estimate().scale == pipeline.factors().scale == scale
+        assert pipeline.graph().ids[~pipeline.estimate().has_data].tolist() == ["a024"]
+    assert migrated.fit().severity is None or migrated.severity_estimate().scale == "additive difference"
+    assert result_files(again) | {"run.json": None} == result_files(migrated) | {"run.json": None}
+
+
+def test_a_version_1_threshold_stands_and_can_be_changed():
+    pipeline = opened(VERSION_1.with_stem("version-1-binomial").read_bytes())
+    assert pipeline.estimate().areas.loc["a007", "p_exceed"] == pytest.approx(0.095749, abs=1e-6)
+    lowered, refitted = (
+        pipeline.updated(threshold=0.0),
+        Pipeline(pipeline.inputs, pipeline.settings).updated(threshold=0),
+    )
+    pd.testing.assert_frame_equal(lowered.estimate().areas, refitted.estimate().areas, atol=0.003)

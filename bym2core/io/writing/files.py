@@ -22,13 +22,9 @@ def write_files(files: Mapping[Path, bytes], inputs: Iterable[Source] = ()) -> N
     streams: list[Path] = []
     for path, content in files.items():
         with _writing(path):
-            if source := next((source for source in protected if is_input(path, source)), None):
-                if path.read_bytes() == content:
-                    continue
-                raise InputError(
-                    f"Writing '{path}' would replace the input {quoted(source.name)}. Choose another place.",
-                    asks_for="out",
-                )
+            if any(is_input(path, source) for source in protected) and path.read_bytes() == content:
+                continue
+            require_no_input(path, protected)
             if _is_stream(path):
                 streams.append(path)
             else:
@@ -52,6 +48,14 @@ def write_files(files: Mapping[Path, bytes], inputs: Iterable[Source] = ()) -> N
 
 def write_file(path: object, content: bytes, inputs: Iterable[Source] = ()) -> None:
     write_files({as_path(path): content}, inputs)
+
+
+def require_no_input(path: Path, inputs: Iterable[Source]) -> None:
+    with _writing(path):
+        source = next((source for source in inputs if is_input(path, source)), None)
+    if source:
+        message = f"Writing '{path}' would replace the input {quoted(source.name)}. Choose another place."
+        raise InputError(message, asks_for="out")
 
 
 def is_input(path: Path, source: Source) -> bool:
@@ -94,8 +98,11 @@ def _target(path: Path, others: Mapping[Path, Path]) -> Path:
 
 
 def _make_folders(folder: Path, undo: ExitStack) -> None:
-    for missing in reversed([each for each in (folder, *folder.parents) if not each.exists()]):
-        missing.mkdir(exist_ok=True)
+    for missing in reversed([each for each in (folder, *folder.parents) if not each.is_dir()]):
+        try:
+            missing.mkdir(exist_ok=True)
+        except OSError as error:
+            raise InputError(f"The folder '{missing}' cannot be made ({error.strerror}). Choose another.") from None
         undo.callback(_remove, missing)
 
 
