@@ -7,7 +7,7 @@ def test_a_caution_on_the_data_page_is_mended_by_its_button(user):
     user.upload("Boundaries", "nc_sids.zip").upload("Table (optional)", "t.csv", TABLE.replace("1000", '"1,000"'))
     assert "decimal mark" in user.text("warning")
     assert "decimal=" not in user.text()
-    assert not user.click("The comma is the decimal mark").app.warning
+    assert not user.click("Read the comma as the decimal mark").app.warning
     assert user.settings["decimal"] == ","
 
 

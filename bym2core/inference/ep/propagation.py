@@ -1,4 +1,4 @@
-"""Expectation propagation at one value of the hyperparameters (Minka, 2001), with all sites updated at once.
+"""Expectation propagation at one value of the hyperparameters, with all sites updated at once.
 
 A sweep takes each row's marginal, swaps its site for its likelihood, and finds the site that would give the marginal
 the tilted distribution's mean and variance:

@@ -4,7 +4,7 @@ For a term a = loading * field with mean m, the log evidence's gradient in the l
 
     score = site_slope' m - site_precision' cov(a, predictor)
 
-and the average of observed and expected information (Gilmour, Thompson and Cullis, 1995) between two terms is
+and the average of observed and expected information (as in AI-REML) between two terms is
 2 m1' (C - C V C) m2, with C the sites' precision and V the predictors' covariance. So one EP state gives both for a
 few more solves, and a step costs a single factorisation. The integration that follows corrects what is approximate.
 """
@@ -21,7 +21,7 @@ from bym2core.inference.hyper.space import Space
 from bym2core.inference.linear.solvers import NumericalError
 from bym2core.messages import Progress
 
-_MAX_STEPS = 40  # Twice what it takes to cross the whole range of a hyperparameter at the longest step.
+_MAX_STEPS = 40  # Over twice what it takes to cross the whole range of a hyperparameter at the longest step.
 _LONGEST_STEP = 2.5  # In theta: a factor of 3.5 in a standard deviation. The quadratic is not trusted further.
 _STEP_SIZES = (1.0, 0.4, 0.1)  # Backtracking. Each try costs a factorisation, so there are few.
 _SMALL_GAIN, _SMALL_STEP = 0.1, 0.5  # The integration recentres itself, so the search may stop this far off.

@@ -42,7 +42,7 @@ def resolve_crs(shapes: np.ndarray, stated: str | None, chosen: str | None) -> t
         return crs, [f"The coordinates are taken to be in {crs.name}, not in the file's own system."] * replaced
     if own is not None and own.is_projected:
         doubt = f"The file says {quoted(own.name)}, but its coordinates look like degrees. If they are, {_FIX}."
-        return own, [Caution(doubt, [Remedy.of("They are longitude and latitude", crs="EPSG:4326")])] * bool(
+        return own, [Caution(doubt, [Remedy.of("Take them as longitude and latitude", crs="EPSG:4326")])] * bool(
             like_degrees
         )
     if own is not None and like_degrees:

@@ -13,8 +13,8 @@ from bym2core.ids import distinct_ids
 from bym2core.messages import InputError, counted, listing, quoted, rows_named
 from bym2core.notes import Caution, Remedy
 
-POINT_IS_DECIMAL = Remedy.of("The point is the decimal mark", decimal=".")
-COMMA_IS_DECIMAL = Remedy.of("The comma is the decimal mark", decimal=",")
+POINT_IS_DECIMAL = Remedy.of("Read the point as the decimal mark", decimal=".")
+COMMA_IS_DECIMAL = Remedy.of("Read the comma as the decimal mark", decimal=",")
 
 _DASHES = ("-", "--", "---", "–", "—")
 _MISSING = ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "\\n", "#n/a", ".", "..", "...", "…", *_DASHES)

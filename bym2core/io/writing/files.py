@@ -54,8 +54,7 @@ def require_no_input(path: Path, inputs: Iterable[Source]) -> None:
     with _writing(path):
         source = next((source for source in inputs if is_input(path, source)), None)
     if source:
-        message = f"Writing '{path}' would replace the input {quoted(source.name)}. Choose another place."
-        raise InputError(message, asks_for="out")
+        raise InputError(f"Writing '{path}' would replace the input {quoted(source.name)}. Choose another place.")
 
 
 def is_input(path: Path, source: Source) -> bool:
