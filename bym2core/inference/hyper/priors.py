@@ -106,7 +106,7 @@ def _pc_on_phi(scaling: Scaling, upper: float, alpha: float) -> tuple[LogDensity
     notes: list[str] = []
     if not 0 < alpha < 1:
         smallest = at_upper / at_end
-        # As R-INLA does: just above the least that an exponential on the whole range can give.
+        # Just above the least that an exponential on the whole range can give.
         given, alpha = alpha, smallest + 0.01 * (1 - smallest)
         notes.append(
             Caution(f"alpha = {given:g} in the PC prior on phi is no probability, so {alpha:.3f} is used instead.")
