@@ -192,23 +192,29 @@ def territories(count: int) -> Work:
     return lambda: assign_bands(factor, np.ones(count), 20, "contiguous", graph)
 
 
-def seconds(work: Work, repeats: int = 3) -> float:
-    """The best of a few, since the first also pays for imports."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
+def seconds(work: Work, runs: int) -> float:
+    start = time.perf_counter()
+    for _ in range(runs):
         work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return (time.perf_counter() - start) / runs
+
+
+def median_round(small: Work, large: Work, rounds: int) -> tuple[float, float]:
+    """The seconds of each. Ten small runs last about as long as a large one, so both meet the same interruptions."""
+    small()  # Imports and caches.
+    times = sorted(((seconds(small, 10), seconds(large, 1)) for _ in range(rounds)), key=lambda t: t[1] / t[0])
+    return times[rounds // 2]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=CASES, default=list(CASES), help="the cases to run")
+    parser.add_argument("--rounds", type=int, default=5, help="the one with the median ratio is shown")
+    options = parser.parse_args()
     warnings.simplefilter("ignore", bc.FitWarning)
-    for name in parser.parse_args().only:
+    for name in options.only:
         build, size = CASES[name]
-        small, large = seconds(build(size)), seconds(build(10 * size), repeats=2)
+        small, large = median_round(build(size), build(10 * size), options.rounds)
         print(f"{name}: {size:,} takes {small:.3g} s, ten times that {large:.3g} s: x{large / small:.1f}", flush=True)
 
 

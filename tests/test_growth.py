@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from benchmarks.growth import CASES
+from bym2core.analysis.rating.territories import _Territories
 from bym2core.graph import nearest
 from bym2core.io.tables import workbooks
 
@@ -35,6 +36,13 @@ def test_linking_looks_at_few_areas_for_each_link(name, monkeypatch):
     monkeypatch.setattr(nearest, "_moved", lambda shapes, *rest: looked_at.append(len(shapes)) or moved(shapes, *rest))
     assert CASES[name][0](1_600)().n_links > 1_000
     assert 1_600 < sum(looked_at) < 100 * 1_600
+
+
+def test_a_long_border_is_not_priced_again_after_every_merge(monkeypatch):
+    priced, price = [], _Territories.added_variance
+    monkeypatch.setattr(_Territories, "added_variance", lambda *given: priced.append(len(given[1])) or price(*given))
+    CASES["territories"][0](30_000)()
+    assert 30_000 < sum(priced) < 40 * 30_000
 
 
 @pytest.mark.parametrize(("name", "far"), [("stray_cell_row", 1_048_000), ("stray_cell_column", 16_000)])

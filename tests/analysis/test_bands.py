@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import bym2core as bc
+from bym2core.analysis.rating import territories
 from bym2core.analysis.rating.bands import assign_bands, band_factors, variation_kept
 from tests.analysis.simulated import HELD, fit_claims, grid_graph, portfolio, smooth_effect
 
@@ -80,3 +81,17 @@ def test_territories_are_those_of_wards_method_done_the_slow_way(seed):
         label = min(merges, key=within)
     band = assign_bands(factor, weight, 5, "contiguous", graph)
     assert ((band[:, None] == band) == (label[:, None] == label)).all()
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("cap", [np.inf, 1.4], ids=["distinct", "tied"])
+def test_shortlists_of_neighbours_change_no_territory(seed, cap, monkeypatch):
+    random, graph = np.random.default_rng(seed), grid_graph(25)
+    factor, weight = random.lognormal(size=625).clip(max=cap), random.lognormal(0, seed / 3, 625)
+
+    def with_shortlists_from(neighbours):
+        monkeypatch.setattr(territories, "_LONG_BORDER", neighbours)
+        return [assign_bands(factor, weight, count, "contiguous", graph).tolist() for count in (5, 30, 100)]
+
+    monkeypatch.setattr(territories, "_SHORTLISTED", 2)
+    assert with_shortlists_from(10) == with_shortlists_from(len(graph))
