@@ -80,8 +80,9 @@ def test_shapes_that_really_span_the_world_are_left_alone():
 
 def test_the_guess_prefers_a_code_and_is_never_a_count():
     columns = {"cases": [5, 7, 9], "OBJECTID": [1, 2, 3], "NAME": ["a", "b", "c"], "FIPS": ["01", "02", "03"]}
-    found = identify(layer_of(**columns, state=["x", "x", "y"]), None)
-    assert (found.id_column, found.id_candidates) == ("FIPS", ("FIPS", "NAME", "OBJECTID", "cases", "state"))
+    layer = layer_of(**columns, state=["x", "x", "y"])
+    assert identify(layer, None).id_column == "FIPS"
+    assert list(layer._distinct_shares) == ["FIPS", "NAME", "OBJECTID", "cases", "state"]
     found = identify(layer_of(cases=[5, 7, 9]), None)
     assert (found.id_column, found.areas.index.tolist()) == (None, ["1", "2", "3"])
     assert "row numbers" in found.notes[-1]

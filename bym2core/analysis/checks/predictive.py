@@ -16,8 +16,6 @@ from bym2core.messages import Progress
 
 @dataclass(frozen=True)
 class Predictive:
-    row_log_density: np.ndarray
-    """log p(row | all other rows)."""
     pit: np.ndarray
     """P(below) + P(equal) / 2 for each area's total, given all other areas. NaN without data."""
     residual: np.ndarray
@@ -73,7 +71,7 @@ def predictive_checks(posterior: Posterior, progress: Progress) -> Predictive:
     )
     scores = {name: None if problem.noiseless else float(value) for name, value in criteria.items()}
     pit, residual = by_node[:, problem.structure.node_of_area]
-    return Predictive(-inverse_density, pit, residual, scores | {"loo_log_score": float(-inverse_density.sum())})
+    return Predictive(pit, residual, scores | {"loo_log_score": float(-inverse_density.sum())})
 
 
 def _at_node(state: State[MapConditional]) -> tuple[np.ndarray, np.ndarray]:

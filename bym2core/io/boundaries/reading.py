@@ -47,8 +47,6 @@ class Boundaries:
     notes: tuple[str, ...]
     id_column: str | None
     """None where the ids are row numbers, from 1."""
-    id_candidates: tuple[str, ...]
-    """The likeliest first. Columns that differ on every row come before those that would merge rows."""
     layer: str
     layers: tuple[str, ...]
     encoding: str
@@ -118,7 +116,6 @@ def identify(layer: Layer, id_column: str | None) -> Boundaries:
         areas=GeoDataFrame(table, geometry=shapes, crs=layer.frame.crs),
         notes=tuple(notes),
         id_column=id_column,
-        id_candidates=tuple(layer._distinct_shares),
         layer=layer.name,
         layers=layer.layers,
         encoding=layer.encoding,

@@ -20,7 +20,6 @@ from bym2core.messages import InputError, listing, quoted
 from bym2core.notes import Caution
 from bym2core.settings import TableSettings
 
-TABLE_EXTENSIONS = ("csv", "tsv", "txt", "gz", "xlsx", "xlsm", "xlsb", "xls", "ods", "parquet", "dbf")
 _FORMATS = "Save it as CSV, Excel (.xlsx), Parquet or DBF."
 
 
