@@ -1,8 +1,9 @@
 """Mixtures of skewed distributions, against scipy's lognormal and normal."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, special, stats
 
 from bym2core.inference.hyper.mixture import Mixture
 
@@ -29,6 +30,41 @@ def test_moments_and_quantiles():
     assert_allclose(sd**2, mixed("moment", 2) - mixed("mean") ** 2)
     assert_allclose(mixed("cdf", np.array(quantiles)[:, 0]), [0.025, 0.5, 0.975], atol=1e-4)
     assert_allclose(mixed("sf", -np.array(quantiles)[:, 1]), [0.025, 0.5, 0.975], atol=1e-4)
+
+
+def assert_quantiles_of_normals(weights, means, sds):
+    """Columns are variables. Each quantile is held to a root found by scipy, to a thousandth of the sd."""
+    probabilities = [1e-4, 0.025, 0.5, 0.975]
+    mixture = Mixture(weights, [np.array([mean, sd**2, 0 * sd]) for mean, sd in zip(means, sds, strict=True)])
+    _, pooled_sd, *found = mixture.summary(probabilities)
+
+    def excess(x, column, probability):
+        return weights @ special.ndtr((x - means[:, column]) / np.maximum(sds[:, column], 1e-100)) - probability
+
+    columns = range(means.shape[1])
+    exact = [[optimize.brentq(excess, -100, 100, (j, p), maxiter=500) for j in columns] for p in probabilities]
+    assert_allclose(found / pooled_sd, exact / pooled_sd, rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_quantiles_where_an_effect_may_vanish(seed):
+    """A node with sigma or phi near 0 puts a spike in the density, where Newton's steps are short but not final."""
+    random = np.random.default_rng(seed)
+    sds = np.array([1e-6, 1e-3, 0.1, 0.5, 1, 1.5])[:, None] * random.uniform(0.5, 1, (6, 100))
+    means = sds**2 * random.normal(size=100) * 10.0 ** random.uniform(-3, 0, 100)
+    assert_quantiles_of_normals(random.dirichlet(np.full(6, 3)), means, sds)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_quantiles_of_separate_peaks(seed):
+    random = np.random.default_rng(seed)
+    means, sds = random.normal(size=(5, 100)), 10.0 ** random.uniform(-4, 0, (5, 100))
+    assert_quantiles_of_normals(random.dirichlet(np.full(5, 3)), means, sds)
+
+
+def test_quantiles_beside_a_point_mass():
+    means = np.array([np.zeros(41), np.linspace(-2, 2, 41)])
+    assert_quantiles_of_normals(np.array([0.3, 0.7]), means, np.array([np.zeros(41), np.ones(41)]))
 
 
 def test_exceedance():

@@ -19,7 +19,8 @@ _LITTLE_SPREAD = 0.03  # Of the components' means and variances, relative to the
 _CELLS_AT_ONCE = 50_000  # Keeps the temporaries in the processor's cache.
 _NARROW_SD, _FEW_POINTS, _MANY_POINTS = 0.5, 5, 16  # Gauss-Hermite: exp is nearly a polynomial over a narrow range.
 _MODE_RANGE, _BISECTIONS = 1.5, 11  # In sds: the mode of so skewed a law is within this of its mean; found to 0.003.
-_QUANTILE_TOLERANCE = 0.02  # Of the tail's probability, and of the sd. Newton's next error is about its square.
+_LAST_STEP = 0.02  # Of the tail's probability, and of the narrowest sd. Newton's next error is about its square.
+_NEGLIGIBLE = 1e-7  # Of the tail's probability, or of the mixture's sd. Ends the search where a component has no width.
 
 
 @dataclass(frozen=True)
@@ -147,12 +148,18 @@ def _solve_quantiles(
     probabilities: np.ndarray,
     quantiles: np.ndarray,
 ) -> None:
-    """Newton's method on the mixture's distribution function, kept inside the bracket found so far."""
+    """Newton's method on the mixture's distribution function, with bisection where it does not close in.
+
+    Where sigma or phi may be near 0, some components are spikes. A step on a spike is short however far off the
+    quantile is, so a step is judged against the narrowest component, and not against the mixture's sd.
+    """
     for j in columns:
-        for q in range(len(probabilities)):
-            x, low, high = quantiles[q, j], -np.inf, np.inf
-            for _ in range(100):
-                excess, density = -probabilities[q], 1e-300
+        narrowest = sd[:, j].min()
+        for q, probability in enumerate(probabilities):
+            tail = min(probability, 1 - probability)
+            x, low, high, previous = quantiles[q, j], -np.inf, np.inf, np.inf
+            for _ in range(200):
+                excess, density = -probability, 1e-300
                 for i in range(len(weights)):
                     stretched = w[i, j] * (x - mean[i, j]) / sd[i, j]
                     if stretched > -1.0:
@@ -163,10 +170,13 @@ def _solve_quantiles(
                         excess += weights[i]
                 low, high = (low, x) if excess > 0 else (x, high)
                 step = max(-scale[j], min(scale[j], -excess * math.sqrt(2 * math.pi) / density))
-                x = x + step if low <= x + step <= high else (low + high) / 2
-                if (
-                    abs(excess) < _QUANTILE_TOLERANCE * min(probabilities[q], 1 - probabilities[q])
-                    and abs(step) < _QUANTILE_TOLERANCE * scale[j]
-                ):
+                if abs(excess) < _LAST_STEP * tail and abs(step) < _LAST_STEP * narrowest:
+                    x += step
                     break
+                if abs(excess) < _NEGLIGIBLE * tail or high - low < _NEGLIGIBLE * scale[j]:
+                    break
+                closing_in = low < x + step < high and abs(step) < abs(previous) / 2
+                if not closing_in and math.isfinite(high - low):
+                    step = (low + high) / 2 - x
+                x, previous = x + step, step
             quantiles[q, j] = x
