@@ -292,5 +292,6 @@ def test_mistakes_are_named(arguments, message):
 def test_quantiles_are_in_order_when_sigma_may_be_near_zero():
     cells = pd.DataFrame({"area": np.arange(1, 21), "y": np.random.default_rng(0).poisson(5, 20)})
     effect = {"model": "rw2diid", "graph": None, "nrow": 4, "ncol": 5}
-    summary = inla(effect, cells, fixed=["1"], family="poisson").summary_random["area"]
+    with pytest.warns(bc.FitWarning, match="improper"):
+        summary = inla(effect, cells, fixed=["1"], family="poisson").summary_random["area"]
     assert (np.diff(summary[["0.025quant", "0.5quant", "0.975quant"]]) > 0).all()

@@ -4,6 +4,7 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 from bym2core.samples import SAMPLES, app_folder, sample_path
+from bym2core.ui import warming
 from bym2core.ui.display import UNEXPECTED
 from bym2core.ui.state import Visit
 from bym2core.workflow.inputs import Inputs
@@ -85,4 +86,6 @@ class User:
 
 @pytest.fixture
 def user():
-    return User()
+    yield User()
+    # While it compiles, numba catches the whole process's warnings, and would take a later test's.
+    assert warming.engine_is_ready(PATIENCE_SECONDS)

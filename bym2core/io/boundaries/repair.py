@@ -1,7 +1,5 @@
 """Turn the shapes in a file into valid flat polygons."""
 
-from concurrent.futures import ThreadPoolExecutor
-
 import numpy as np
 import shapely
 from shapely import GeometryType
@@ -52,9 +50,8 @@ def repaired(shapes: np.ndarray, geographic: bool) -> tuple[np.ndarray, list[str
             shapes[row] = shape
         if moved:
             notes.append(f"Joined up {counted(len(moved), 'shape')} whose outline jumped across the antimeridian.")
-    with ThreadPoolExecutor(2) as pool:  # GEOS releases the interpreter lock.
-        valid = np.concatenate(list(pool.map(shapely.is_valid, np.array_split(shapes.copy(), 2))))
-    invalid = np.flatnonzero(~valid & ~shapely.is_missing(shapes))
+    # Not in threads: is_valid swaps the global warning filters, and two at once can leave all warnings ignored.
+    invalid = np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes))
     if len(invalid):
         fixed = shapely.make_valid(shapes[invalid], method="structure", keep_collapsed=False)
         fixed[shapely.is_empty(fixed)] = None
