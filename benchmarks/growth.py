@@ -21,6 +21,7 @@ from bym2core.analysis.rating.bands import assign_bands
 from bym2core.io.boundaries.reading import read_boundaries
 from bym2core.io.graph_files import graph_text, read_graph_file
 from bym2core.io.joins.columns import suggest_pair
+from bym2core.io.joins.placement import place_ids
 from bym2core.io.joins.rows import join_rows
 from bym2core.io.source import Source
 from bym2core.io.tables.numbers import typed
@@ -122,7 +123,7 @@ def columns_on_both_sides_of_a_join(count: int) -> Work:
 @case(5_000)
 def unmatched_ids(count: int) -> Work:
     known = pd.Index([f"area {number}" for number in range(count)], dtype="str")
-    return lambda: join_rows(pd.Series(known + "x"), known)
+    return lambda: join_rows(place_ids(pd.Series(known + "x"), known), known)
 
 
 @case(100)

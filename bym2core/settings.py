@@ -5,7 +5,7 @@ This module imports nothing heavy, so that the command's help is quick.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Integral, Real
@@ -25,8 +25,8 @@ LATENT_OPTIONS = (
 
 
 def option(kind: str, about: str, default: Any = None, choices: tuple[str, ...] = (), flag: str = "") -> Any:
-    """A setting. Its kind is column, columns, text, number, estimable, integer, switch, links or named."""
-    default = () if kind in ("columns", "links", "named") else default
+    """A setting. Its kind is column, columns, text, entries, number, estimable, integer, switch, links or named."""
+    default = () if kind in ("columns", "entries", "links", "named") else default
     return field(default=default, metadata={"kind": kind, "about": about, "choices": choices, "flag": flag})
 
 
@@ -41,12 +41,15 @@ def _checked(setting: Field[Any], value: Any) -> Any:
     try:
         if kind == "columns":
             return (value,) if isinstance(value, str) else tuple(dict.fromkeys(value))
+        if kind == "entries":
+            return tuple(dict.fromkeys(_entries(value)))
         if kind == "links":
             return tuple((str(one), str(other)) for one, other in value)
         if kind == "named":
             return tuple(sorted(dict(value).items(), key=lambda item: item[0]))
     except (TypeError, ValueError):
         expected = {"columns": "a list of column names", "links": "a list of pairs of ids", "named": "a dict"}
+        expected["entries"] = "a dict or a list of texts"
         raise InputError(f"{name} must be {expected[kind]}, not {quoted(value)}.") from None
     if kind == "estimable" and isinstance(value, str):
         if value.strip().lower() == AUTO:
@@ -64,6 +67,18 @@ def _checked(setting: Field[Any], value: Any) -> Any:
     expected = {"number": "a finite number", "integer": "a whole number", "switch": "True or False"}
     expected["estimable"] = f"a number or {quoted(AUTO)}"
     raise InputError(f"{name} must be {expected.get(kind, 'text')}, not {quoted(value)}.")
+
+
+def _entries(given: Any, prefix: str = "") -> Iterator[str]:
+    """As a flag would have them: {"Sex": ["F", "M"]} is Sex=F and Sex=M, and {"Sex": {"f": "F"}} is Sex:f=F."""
+    if isinstance(given, Mapping):
+        for name, value in given.items():
+            yield from _entries(value, f"{prefix}{name}{':' if isinstance(value, Mapping) else '='}")
+    elif isinstance(given, str | Real):
+        yield f"{prefix}{given}"
+    else:
+        for value in given:
+            yield from _entries(value, prefix)
 
 
 def _edges(column: str, given: Any) -> str:
@@ -116,10 +131,38 @@ class BoundarySettings(Group):
 class TableSettings(Group):
     """Reading the table"""
 
-    sheet: str | None = option("text", "the sheet to read, where a workbook has several")
+    sheet: str | None = option("text", "the sheet to read, or the table in a zip or R file, where there are several")
     data_encoding: str | None = option("text", "the table's text encoding (default: detected)")
     separator: str | None = option("text", "the character between fields (default: detected)")
     decimal: str | None = option("text", "the decimal mark (default: detected)", choices=(".", ","))
+    header: str | None = option("text", "the row of column names, or rows such as 4-5; 0 for none (default: detected)")
+    fill_down: tuple[str, ...] = option("columns", "an empty cell in this column repeats the one above")
+    visible_only: bool = option("switch", "leave out the rows that a sheet hides, as by a filter", False)
+
+
+@dataclass(frozen=True)
+class RowSettings(Group):
+    """Choosing and correcting rows"""
+
+    wide: tuple[str, ...] = option("entries", "columns to stack, with * for the period, such as 'deaths_*'")
+    where: tuple[str, ...] = option("entries", "keep these rows, such as Sex=Persons, 'Age!=All' or 'Year>=2020'")
+    missing: tuple[str, ...] = option("entries", "a code for a missing value, such as cases=9999, or -1 for any column")
+    zero: tuple[str, ...] = option("entries", "a code for zero, such as cases=-")
+    recode: tuple[str, ...] = option("entries", "read one value as another, such as cover:TPO=Third party")
+
+
+@dataclass(frozen=True)
+class CountingSettings(Group):
+    """Adding rows up"""
+
+    count_rows: bool = option("switch", "each row is one case, so there is no response column", False)
+    keep_totals: bool = option("switch", "use even the rows that add up other rows", False)
+    exposure_once: bool = option("switch", "the exposure repeats on an area's rows, and counts once", False)
+    exposure_per: tuple[str, ...] = option("columns", "the exposure counts once for each area and value of this column")
+    population_id: str | None = option("column", "the population table's column of area ids (default: detected)")
+    population_options: tuple[tuple[str, Any], ...] = option(
+        "named", "how that table is read, such as sheet=2021 or where=Sex=Persons", flag="population-option"
+    )
 
 
 @dataclass(frozen=True)
@@ -136,6 +179,9 @@ class NeighbourSettings(Group):
 
     rule: str = option("text", "queen: areas that touch; rook: areas that share an edge", "queen", ("queen", "rook"))
     tolerance: float | None = option("number", "gaps up to this wide count as touching, in the map's units")
+    numbering: str | None = option(
+        "text", "whether a graph file's numbers are area ids or row numbers (default: detected)", choices=("id", "row")
+    )
     connect: str = option("text", "link these to their nearest area", "none", ("none", "islands", "components"))
     add_links: tuple[tuple[str, str], ...] = option("links", "link two areas", flag="add-link")
     remove_links: tuple[tuple[str, str], ...] = option("links", "unlink two areas", flag="remove-link")
@@ -236,7 +282,9 @@ class DisplaySettings(Group):
 class Settings:
     boundaries: BoundarySettings = field(default_factory=BoundarySettings)
     table: TableSettings = field(default_factory=TableSettings)
+    rows: RowSettings = field(default_factory=RowSettings)
     join: JoinSettings = field(default_factory=JoinSettings)
+    counting: CountingSettings = field(default_factory=CountingSettings)
     neighbours: NeighbourSettings = field(default_factory=NeighbourSettings)
     model: ModelSettings = field(default_factory=ModelSettings)
     factors: FactorSettings = field(default_factory=FactorSettings)

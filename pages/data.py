@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import display, frame
-from bym2core.ui.sections import data, starting
+from bym2core.ui.sections import data, joining, starting
 
 with frame.page("data") as pipeline:
     if pipeline.inputs.by_role():
@@ -15,7 +15,7 @@ with frame.page("data") as pipeline:
         if pipeline.inputs.data:
             data.table(pipeline)
             with display.reported():
-                data.join_report(pipeline)
+                joining.join_report(pipeline)
         with st.expander("Open a sample or a saved study instead"):
             st.caption("This replaces your files and settings. Save the study first to keep them.")
             starting.samples()

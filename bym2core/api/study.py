@@ -33,10 +33,12 @@ def run(
     data: PathLike | None = None,
     graph: PathLike | None = None,
     current: PathLike | None = None,
+    population: PathLike | None = None,
     **settings: Any,
 ) -> Study:
     """Read the files and fit. `settings` are those of docs/reference.md, the same as `bym2 fit` takes."""
-    study = Study(Pipeline(Inputs.from_paths(areas, data, graph, current), Settings().updated(settings)))
+    inputs = Inputs.from_paths(areas, data=data, graph=graph, current=current, population=population)
+    study = Study(Pipeline(inputs, Settings().updated(settings)))
     warn_of(study.notes)
     return study
 

@@ -15,7 +15,7 @@ from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import FitWarning, counted, require_column
 from bym2core.notes import Caution
 from bym2core.viz.wording import SCORE_TITLES, figure
-from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.inputs import ROLES, Inputs
 from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import graph_record
@@ -30,7 +30,7 @@ def graph_command(arguments: Namespace) -> None:
 
 
 def fit_command(arguments: Namespace) -> None:
-    inputs = Inputs.from_paths(arguments.areas, arguments.data, arguments.graph, arguments.current)
+    inputs = Inputs.from_paths(**{role: getattr(arguments, role) for role in ROLES})
     _fit_and_write(Pipeline(inputs, settings_from(arguments)), arguments)
 
 

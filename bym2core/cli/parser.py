@@ -14,6 +14,7 @@ _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COL"},
     "columns": {"metavar": "COL", "action": "append"},
     "text": {},
+    "entries": {"metavar": "TEXT", "action": "append"},
     "number": {"metavar": "X", "type": float},
     "estimable": {"metavar": "X"},
     "integer": {"metavar": "N", "type": int},
@@ -65,6 +66,7 @@ def build_parser() -> argparse.ArgumentParser:
     fit.add_argument(
         "--data", metavar="FILE", help="a table with one or many rows per area (default: the boundaries' own)"
     )
+    fit.add_argument("--population", metavar="FILE", help="a second table, with the exposure by area and stratum")
     fit.add_argument("--current", metavar="FILE", help="a table of current factors to compare with")
     refit = command("refit", "fit a saved study again")
     refit.add_argument("study", metavar="STUDY", help="a .bym2 file")
@@ -116,12 +118,12 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     }
     for name, default in Settings().values().items():
         if isinstance(default, dict) and given.get(name):
-            pairs = [entry.partition("=") for entry in given[name]]
+            pairs = [entry.partition("=") for entry in dict.fromkeys(given[name])]
             if unnamed := [key for key, equals, _ in pairs if not equals]:
-                raise InputError(f"--{name} takes NAME=VALUE, not {quoted(unnamed[0])}.")
+                raise InputError(f"{flag_of(name)} takes NAME=VALUE, not {quoted(unnamed[0])}.")
             given[name] = {key.strip(): value for key, _, value in pairs}
             if len(given[name]) < len(pairs):
-                raise InputError(f"--{name} gives one name twice. Give each once.")
+                raise InputError(f"{flag_of(name)} gives one name twice. Give each once.")
     return Settings().updated({name: value for name, value in given.items() if value is not None})
 
 

@@ -9,10 +9,12 @@ import pandas as pd
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice, detect_lattice, lattice_of
 from bym2core.ids import distinct_ids
+from bym2core.io.joins.placement import Placement, place_ids
 from bym2core.io.joins.rows import Join, join_rows
 from bym2core.io.tables import numbers
 from bym2core.io.tables.hidden import read_counts
 from bym2core.io.tables.roles import usual_columns
+from bym2core.io.tables.table import LeftOut
 from bym2core.messages import InputError, counted, listing, offering, quoted, require_column, using
 from bym2core.model.assembly import Dataset
 from bym2core.model.families import FAMILIES
@@ -40,6 +42,9 @@ class Rows:
     notes: tuple[str, ...] = ()
     is_table: bool = True
     """False where the rows are the boundaries' own, which the table's reading options do not reach."""
+    placement: Placement | None = None
+    """None leaves the ids to be matched as they stand."""
+    left_out: tuple[LeftOut, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -69,7 +74,8 @@ def audit_join(rows: Rows, ids: pd.Index, settings: ModelSettings) -> Join:
         except InputError:  # It is reported when the column is used.
             return None
 
-    return join_rows(rows.ids, ids, amounts(settings.response), amounts(settings.exposure or settings.trials))
+    placement = rows.placement or place_ids(rows.ids, ids)
+    return join_rows(placement, ids, amounts(settings.response), amounts(settings.exposure or settings.trials))
 
 
 def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: bool) -> Prepared:
@@ -84,7 +90,7 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
         require_column(name, known, "the data", next((role for role in _ROLES if getattr(settings, role) == name), ""))
     with nullcontext() if rows.is_table else offering(_FOR_BOUNDARIES):
         frame, notes = _typed(rows.frame[own], settings, rows.decimal)
-    join = audit_join(Rows(frame, rows.ids), graph.ids, settings)
+    join = audit_join(Rows(frame, rows.ids, placement=rows.placement), graph.ids, settings)
     matched = join.area >= 0
     if not matched.any():
         raise InputError(
@@ -92,7 +98,10 @@ def prepare(rows: Rows, graph: Graph, settings: ModelSettings, drop_unmatched: b
             f"{listing(graph.ids[:3])}. Check the two id columns."
         )
     if not matched.all() and not drop_unmatched:
-        raise InputError(f"{join.summary} Correct these ids, or agree to leave the rows out.", remedies=[LEAVE_OUT])
+        raise InputError(
+            f"{join.summary} Correct these ids, or agree to leave the rows out.",
+            remedies=[*(rows.placement.remedies[:3] if rows.placement else ()), LEAVE_OUT],
+        )
     notes += [*join.notes, *[Caution(f"Left out, as agreed: {join.summary}")] * (not matched.all())]
     frame, area = (frame, join.area) if matched.all() else (frame[matched], join.area[matched])
     per_area = np.bincount(area, minlength=len(graph))

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bym2core.io.tables.numbers import looks_numeric
-from bym2core.io.tables.reading import Table
 from bym2core.io.tables.roles import usual_columns
+from bym2core.io.tables.table import Table
 from bym2core.model.families import FAMILIES
 from bym2core.workflow.pipeline import Pipeline
 

@@ -16,10 +16,11 @@ from bym2core.analysis.smoothing import Smoothing, at_threshold
 from bym2core.graph.graph import Graph
 from bym2core.inference.warm_up import warm_up
 from bym2core.io.joins.rows import Join
-from bym2core.io.tables.reading import Table
+from bym2core.io.rows.edits import edited_table
+from bym2core.io.tables.table import Table
 from bym2core.messages import Progress, no_progress
 from bym2core.settings import FactorSettings, ModelSettings, NeighbourSettings, Settings
-from bym2core.workflow import preparation, results
+from bym2core.workflow import neighbours, preparation, results
 from bym2core.workflow.dataset import Prepared, Rows, audit_join, prepare
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.steps import PROGRESS, Memo, Step
@@ -57,8 +58,13 @@ class Pipeline:
         return self.memo.step(preparation.layer, self.inputs.areas, replace(self.settings.boundaries, id=None))
 
     @property
-    def table(self) -> Step[Table]:
+    def table_as_read(self) -> Step[Table]:
         return self.memo.step(preparation.table, self.inputs.data, self.settings.table)
+
+    @property
+    def table(self) -> Step[Table]:
+        """With the rows that the user chose, and the user's corrections."""
+        return self.table_as_read.then(edited_table, self.settings.rows)
 
     @property
     def boundaries(self) -> Step[Boundaries]:
@@ -84,21 +90,22 @@ class Pipeline:
 
     @property
     def unedited_graph(self) -> Step[Graph]:
-        rule = NeighbourSettings(self.settings.neighbours.rule, self.settings.neighbours.tolerance)
+        chosen = self.settings.neighbours
+        rule = NeighbourSettings(chosen.rule, chosen.tolerance, chosen.numbering)
         if self.inputs.graph:
-            return self.memo.step(preparation.graph_from_file, self.inputs.graph, self._any_boundaries, rule)
+            return self.memo.step(neighbours.graph_from_file, self.inputs.graph, self._any_boundaries, rule)
         if self.inputs.areas:
-            return self.boundaries.then(preparation.graph_of_areas, rule)
+            return self.boundaries.then(neighbours.graph_of_areas, rule)
         rows = self.rows.output if self.inputs.data else None
-        return self.memo.step(preparation.graph_of_lattice, rows, self.settings.model.for_rows(), rule)
+        return self.memo.step(neighbours.graph_of_lattice, rows, self.settings.model.for_rows(), rule)
 
     @property
     def graph(self) -> Step[Graph]:
-        return self.unedited_graph.then(preparation.edited_graph, self._any_boundaries, self.settings.neighbours)
+        return self.unedited_graph.then(neighbours.edited_graph, self._any_boundaries, self.settings.neighbours)
 
     @property
     def graph_notes(self) -> Step[list[str]]:
-        return self.graph.then(preparation.graph_notes)
+        return self.graph.then(neighbours.graph_notes)
 
     # The rows.
 

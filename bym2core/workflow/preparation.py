@@ -11,14 +11,14 @@ import pandas as pd
 
 from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, column_named
-from bym2core.io.graph_files import align_graph, read_graph_file
-from bym2core.io.joins.columns import columns_holding, overlapping_columns, suggest_column, suggest_pair
+from bym2core.io.joins.columns import overlapping_columns, suggest_column, suggest_pair
 from bym2core.io.source import Source
-from bym2core.io.tables.reading import Table, read_source
-from bym2core.messages import ChoiceNeeded, InputError, counted, listing, quoted, require_column
+from bym2core.io.tables.reading import read_source
+from bym2core.io.tables.table import Table
+from bym2core.messages import ChoiceNeeded, InputError, listing, quoted, require_column
 from bym2core.notes import Caution
-from bym2core.settings import BoundarySettings, ModelSettings, NeighbourSettings, TableSettings
-from bym2core.workflow.dataset import Prepared, Rows, lattice_graph, used_columns
+from bym2core.settings import BoundarySettings, ModelSettings, TableSettings
+from bym2core.workflow.dataset import Prepared, Rows, used_columns
 
 if TYPE_CHECKING:
     from bym2core.io.boundaries.reading import Boundaries, Layer
@@ -65,39 +65,6 @@ def names(boundaries: Boundaries | None, label: str | None) -> list[str] | None:
     return as_ids(boundaries.areas[label]).tolist()
 
 
-def graph_of_areas(boundaries: Boundaries, settings: NeighbourSettings) -> Graph:
-    return Graph.from_areas(boundaries.areas, settings.rule, settings.tolerance)
-
-
-def graph_from_file(source: Source, boundaries: Boundaries | None, settings: NeighbourSettings) -> Graph:
-    _require_no_rule(settings)
-    graph = read_graph_file(source)
-    if boundaries is None:
-        return graph
-    return align_graph(graph, boundaries.areas.index, columns_holding(boundaries.raw, graph.ids))
-
-
-def graph_of_lattice(rows: Rows | None, model: ModelSettings, settings: NeighbourSettings) -> Graph:
-    _require_no_rule(settings)
-    if rows is None:
-        raise InputError("Give the boundaries or a graph.", asks_for=("areas", "graph"))
-    return lattice_graph(rows, model)
-
-
-def _require_no_rule(settings: NeighbourSettings) -> None:
-    if settings != NeighbourSettings():
-        raise InputError("The rule and the tolerance apply to boundaries, not to a graph file. Leave them out.")
-
-
-def edited_graph(graph: Graph, boundaries: Boundaries | None, settings: NeighbourSettings) -> Graph:
-    if settings.connect != "none":
-        if boundaries is None:
-            raise InputError("Linking to the nearest area needs the boundaries.", asks_for="areas")
-        graph = graph.connected(boundaries.areas, islands_only=settings.connect == "islands")
-    edits = settings.add_links, settings.remove_links
-    return graph.edited(*edits) if any(edits) else graph
-
-
 def ids_of_areas(boundaries: Boundaries) -> pd.Index:
     return boundaries.areas.index
 
@@ -125,7 +92,14 @@ def rows_of_table(table: Table, id_column: str, boundaries: Boundaries | None, m
     found = {column_named(name, columns): name for name in wanted if name not in exact}
     respelled = {column: name for column, name in found.items() if column in columns and column not in wanted}
     notes = (*table.notes, *(f"Took column {quoted(column)} for {quoted(name)}." for column, name in respelled.items()))
-    return Rows(table.frame.rename(columns=respelled), table.frame[id_column], table.decimal, areas, notes)
+    return Rows(
+        table.frame.rename(columns=respelled),
+        table.frame[id_column],
+        table.decimal,
+        areas,
+        notes,
+        left_out=table.left_out,
+    )
 
 
 def rows_of_areas(boundaries: Boundaries | None, data_id: str | None) -> Rows:
@@ -155,12 +129,3 @@ def data_notes(
         other = (boundaries.id_column or "row numbers") if boundaries else "node ids"
         notes.append(f"Rows were joined by the best overlap: {quoted(guessed_join)} to the areas' {quoted(other)}.")
     return [*notes, *prepared.notes]
-
-
-def graph_notes(graph: Graph) -> list[str]:
-    notes, islands = list(graph.notes), graph.islands
-    if islands:
-        notes.append(f"{counted(len(islands), 'island')}, with no neighbour to borrow from: {listing(islands)}.")
-    if (parts := graph.n_components - len(islands)) > 1:
-        notes.append(f"The linked areas form {parts:,} separate parts, and nothing is smoothed from one to another.")
-    return notes

@@ -64,7 +64,7 @@ def _seconds(pipeline: Pipeline) -> dict[str, float]:
     parts = {
         "load": [pipeline.engine.seconds],
         "read_areas": [pipeline.layer.seconds],
-        "read_table": [pipeline.table.seconds],
+        "read_table": [pipeline.table_as_read.seconds, pipeline.table.seconds],
         "graph": [pipeline.unedited_graph.seconds],
         "rows": [pipeline.prepared.seconds],
         "factors": [pipeline.uncapped_factors.seconds, pipeline.factors.seconds],

@@ -15,7 +15,8 @@ from bym2core.graph.graph import Graph
 from bym2core.io.joins.columns import overlapping_columns, suggest_column
 from bym2core.io.source import Source
 from bym2core.io.tables.numbers import looks_numeric, numbers
-from bym2core.io.tables.reading import Table, read_source
+from bym2core.io.tables.reading import read_source
+from bym2core.io.tables.table import Table
 from bym2core.messages import ChoiceNeeded, InputError, Progress, offering, require_column, without_remedies
 from bym2core.settings import FactorSettings, ModelSettings
 from bym2core.workflow.dataset import Prepared

@@ -49,7 +49,7 @@ class User:
     def holding(self, sample, fitted=False, **settings):
         """Skips the Data page."""
         chosen = SAMPLES[sample]
-        inputs = Inputs.from_paths(sample_path(chosen.areas), chosen.data and sample_path(chosen.data))
+        inputs = Inputs.from_paths(sample_path(chosen.areas), data=chosen.data and sample_path(chosen.data))
         pipeline = Pipeline(inputs).updated(**chosen.settings | settings)
         if fitted:
             pipeline.fit()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bym2core.ids import distinct_ids, match_ids
+from bym2core.io.joins.placement import Placement
 from bym2core.messages import counted, listing, quoted
 
 _IDS_SEARCHED = 200
@@ -111,18 +111,23 @@ def _totals(amounts: np.ndarray | None, codes: np.ndarray, lost: np.ndarray) -> 
 
 
 def join_rows(
-    values: pd.Series, ids: pd.Index, events: np.ndarray | None = None, exposure: np.ndarray | None = None
+    placement: Placement,
+    ids: pd.Index,
+    events: np.ndarray | None = None,
+    exposure: np.ndarray | None = None,
+    used: np.ndarray | None = None,
 ) -> Join:
-    """Find each row's area. Rows that match none are reported, and the caller decides what becomes of them."""
-    codes, given = distinct_ids(values)
-    matching = match_ids(given, ids)
-    lost = matching.position < 0
-    notes = [
-        f"Matched {counted(len(pairs), 'id')} by ignoring {ignored}: "
-        f"{listing([f'{quoted(one)} to {quoted(other)}' for one, other in pairs], 3, quote=False)}."
-        for ignored, pairs in matching.repairs.items()
-    ]
-    without_rows = ids.delete(matching.position[~lost]).tolist()
+    """Rows that match no area are reported, and the caller decides what becomes of them.
+
+    `used` marks the rows that are still in question. The others are in no figure of the join, nor in its `area`.
+    """
+    codes, given, notes = placement.codes, placement.given, list(placement.notes)
+    if used is not None and not used.all():
+        codes = codes[used]
+        events, exposure = (None if part is None else part[used] for part in (events, exposure))
+    present = np.bincount(codes, minlength=len(given)) > 0
+    lost = present & (placement.position < 0)
+    without_rows = ids.delete(placement.position[present & ~lost]).tolist()
     if without_rows:
         notes.append(f"The table has no rows for {counted(len(without_rows), 'area')}: {listing(without_rows)}.")
 
@@ -133,4 +138,4 @@ def join_rows(
     unmatched = unmatched.sort_values(["rows", "events"], ascending=False, kind="stable", ignore_index=True)
     near = _near_matches(unmatched["id"].tolist(), ids.tolist(), without_rows)
     unmatched["near match"] = pd.Series(near, dtype="str")
-    return Join(matching.position[codes], tuple(notes), unmatched, without_rows, event_share, exposure_share)
+    return Join(placement.position[codes], tuple(notes), unmatched, without_rows, event_share, exposure_share)

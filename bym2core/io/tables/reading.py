@@ -4,7 +4,6 @@ import gzip
 import io
 import re
 import zlib
-from dataclasses import dataclass
 
 import pandas as pd
 
@@ -15,22 +14,13 @@ from bym2core.io.tables.delimited import read_delimited
 from bym2core.io.tables.layout import column_names
 from bym2core.io.tables.numbers import COMMA_IS_DECIMAL, decimal_marks, doubtful_without_mark
 from bym2core.io.tables.parquet import read_parquet
+from bym2core.io.tables.table import Table
 from bym2core.io.tables.text import as_utf8
 from bym2core.messages import InputError, listing, quoted
 from bym2core.notes import Caution
 from bym2core.settings import TableSettings
 
 _FORMATS = "Save it as CSV, Excel (.xlsx), Parquet or DBF."
-
-
-@dataclass(frozen=True, eq=False)
-class Table:
-    frame: pd.DataFrame
-    """Indexed by the row numbers that the user sees. Cells of text formats are text; other formats keep types."""
-    notes: tuple[str, ...] = ()
-    decimal: str | None = None
-    """The decimal mark that was given or that the file shows, for `numbers`."""
-    sheets: tuple[str, ...] = ()
 
 
 def _gunzipped(source: Source) -> Source:

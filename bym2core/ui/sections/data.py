@@ -1,4 +1,4 @@
-"""The files: how they are read, what they hold, and how rows meet areas."""
+"""The files: how they are read, and what they hold."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,11 +7,10 @@ import pandas as pd
 import streamlit as st
 
 from bym2core.messages import ChoiceNeeded, InputError, counted
-from bym2core.ui import display, remedies, uploads
+from bym2core.ui import display, uploads
 from bym2core.ui.form import Form
 from bym2core.ui.text import plain
 from bym2core.workflow import views
-from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 
 _ROWS_PREVIEWED = 200
@@ -71,34 +70,6 @@ def table(pipeline: Pipeline) -> None:
             uploads.reading_options(form, "data")
     with right, suppress(InputError):
         _preview(pipeline.table().frame)
-
-
-def join_report(pipeline: Pipeline) -> None:
-    if not (pipeline.inputs.areas or pipeline.inputs.graph):
-        st.info("Still needed: the boundaries. Without a map, give a graph file on the Neighbours page.")
-        return
-    try:
-        columns_of(pipeline)
-    except InputError:  # It has been shown above, beside its file.
-        return
-    try:
-        join = pipeline.join()
-    except ChoiceNeeded as choice:
-        st.info("Still needed: the two id columns. No pair clearly matches, so choose them above.")
-        remedies.buttons(choice.note)
-        return
-    if join.unmatched.empty:
-        st.success(f"All {counted(len(join.area), 'row')} match an area.", icon=":material/check_circle:")
-    elif join.unmatched_rows == len(join.area):
-        st.error(f"No row matches an area. Check the two id columns above. {plain(join.summary)}")
-    else:
-        st.warning(plain(join.summary), icon=":material/warning:")
-        display.large_table(join.unmatched.dropna(axis=1, how="all"), 220)
-        Form.of_settings().switch("Leave out the rows that match no area", "drop_unmatched")
-    display.notes(join.notes)
-    if join.areas_without_rows and join.unmatched_rows < len(join.area):
-        with st.expander(f"{counted(len(join.areas_without_rows), 'area')} with no rows, estimated from the model"):
-            display.large_table(pd.DataFrame({"id": join.areas_without_rows}), 220)
 
 
 @contextmanager

@@ -33,7 +33,7 @@ def saved_study() -> None:
 
 
 def _open_sample(sample: Sample) -> None:
-    inputs = Inputs.from_paths(sample_path(sample.areas), sample_path(sample.data) if sample.data else None)
+    inputs = Inputs.from_paths(sample_path(sample.areas), data=sample_path(sample.data) if sample.data else None)
     pipeline = Pipeline(inputs).updated(**sample.settings)
     state.start_afresh(pipeline, sample.key)
     progress.start("fit", progress.fitting(pipeline))

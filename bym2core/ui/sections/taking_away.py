@@ -10,7 +10,8 @@ from bym2core.analysis.rating.factors import Factors
 from bym2core.graph.graph import Graph
 from bym2core.io.joins.columns import suggest_column
 from bym2core.io.source import Source
-from bym2core.io.tables.reading import Table, read_source
+from bym2core.io.tables.reading import read_source
+from bym2core.io.tables.table import Table
 from bym2core.messages import ChoiceNeeded, counted, listing, offering, without_remedies
 from bym2core.model.families import FAMILIES
 from bym2core.settings import TableSettings

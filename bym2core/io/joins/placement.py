@@ -1,0 +1,42 @@
+"""Where each row of a table lies."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bym2core.ids import distinct_ids, match_ids
+from bym2core.messages import counted, listing, quoted
+from bym2core.notes import Remedy
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    codes: np.ndarray
+    """Each row's position in `given`."""
+    given: pd.Index
+    """The distinct ids, as the table writes them."""
+    position: np.ndarray
+    """For each of those, its position among the areas, or -1."""
+    notes: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    """The table's columns that it was made from."""
+    remedies: tuple[Remedy, ...] = ()
+    """Other ways to join, which would place rows that this one does not."""
+
+    @property
+    def area(self) -> np.ndarray:
+        """Each row's position among the areas, or -1."""
+        return self.position[self.codes]
+
+
+def place_ids(values: pd.Series, ids: pd.Index) -> Placement:
+    """For one column of ids, and no settings."""
+    codes, given = distinct_ids(values)
+    matching = match_ids(given, ids)
+    notes = [
+        f"Matched {counted(len(pairs), 'id')} by ignoring {ignored}: "
+        f"{listing([f'{quoted(one)} to {quoted(other)}' for one, other in pairs], 3, quote=False)}."
+        for ignored, pairs in matching.repairs.items()
+    ]
+    return Placement(codes, given, matching.position, tuple(notes), (str(values.name),))
