@@ -26,20 +26,27 @@ from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, match_ids
 from bym2core.inference.joint import draw
 from bym2core.io.graph_files import ReadingCaution
+from bym2core.io.rows.edits import edited_table
 from bym2core.io.tables.hidden import restored
+from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, Progress, listing, no_progress, offering, require_choice, require_column
 from bym2core.model.families import FAMILIES
 from bym2core.model.kinds import NOISE
 from bym2core.model.latent import MODELS
 from bym2core.notes import Caution
-from bym2core.settings import FactorSettings, ModelSettings
-from bym2core.workflow.dataset import Rows, lattice_graph, prepare, used_columns
+from bym2core.settings import CountingSettings, FactorSettings, ModelSettings, RowSettings
+from bym2core.workflow.dataset import lattice_graph, prepare
+from bym2core.workflow.rows import Rows, used_columns
+from bym2core.workflow.tally import tally
 
 if TYPE_CHECKING:
     import folium
     from geopandas import GeoDataFrame
 
-_KEYWORDS = {name: name for name in (*ModelSettings().values(), "drop_unmatched", "graph")}
+_COUNTING = ("as_written", "exposure_once", "exposure_per")
+_KEYWORDS = {
+    name: name for name in (*ModelSettings().values(), *RowSettings().values(), *_COUNTING, "drop_unmatched", "graph")
+}
 """The settings that `fit` takes, and so the only ones that it can offer."""
 
 
@@ -69,11 +76,13 @@ def fit(
     """Fit a model to a table with one or many rows per area.
 
     `graph` is a `Graph`, a libpysal graph, an adjacency matrix or a path; by default, the queen contiguity of `data`.
-    `area` names the column of ids; by default they are the index. `settings` are the model settings of
-    docs/reference.md: `exposure`, `covariates`, `family`, `model`, `priors` and so on.
+    `area` names the column of ids; by default they are the index. `settings` are those of
+    docs/reference.md for the model and the rows: `exposure`, `covariates`, `family`, `priors`, `where` and so on.
     """
     if not isinstance(data, pd.DataFrame):
         raise InputError("The data must be a pandas DataFrame. Read a file with read_table() or read_areas().")
+    edits = RowSettings(**{name: settings.pop(name) for name in RowSettings().values() if name in settings})
+    counting = CountingSettings(**{name: settings.pop(name) for name in _COUNTING if name in settings})
     model = ModelSettings().updated({"response": response, **settings})
     if area is not None and not (area == data.index.name and area not in data.columns):
         require_column(area, data.columns)
@@ -83,7 +92,7 @@ def fit(
         data = data.assign(**{response: counts})
     ids = data[area] if area in data.columns else data.index.to_series()
     polygons = data if hasattr(data, "geom_type") and ids.is_unique else None
-    rows = Rows(data if data.index.is_unique else data.reset_index(drop=True), ids, data.attrs.get("decimal"))
+    rows = _edited(data if data.index.is_unique else data.reset_index(drop=True), ids, edits)
     if polygons is not None:
         polygons = polygons.set_axis(as_ids(ids))
     if graph is None:
@@ -100,14 +109,25 @@ def fit(
     if polygons is not None and (match_ids(graph.ids, polygons.index).position >= 0).all():
         rows = replace(rows, areas=_in_graph_order(polygons, graph))
     with offering(_KEYWORDS):
-        prepared = prepare(rows, graph, model, drop_unmatched)
+        prepared = prepare(rows, tally(rows, graph.ids, model, counting), graph, model, drop_unmatched)
     guesses = data.attrs.get("merge_guesses", {})
-    notes = [*(Caution(guesses[name]) for name in used_columns(model) if name in guesses), *of_hidden, *prepared.notes]
+    notes = [*(Caution(guesses[name]) for name in used_columns(model) if name in guesses), *of_hidden]
+    notes += [*rows.notes, *prepared.notes]
     extraconstr, of_labels = by_area_label(extraconstr, graph.ids, MODELS[model.model], prepared.data.lattice)
     smoothing = fit_model(Model(prepared.data, model, extraconstr), progress or no_progress)
     notes += [*of_labels, *smoothing.notes]
     warn_of(notes, _KEYWORDS)
     return Fit(smoothing, [*dict.fromkeys(graph.notes), *notes], rows.areas)
+
+
+def _edited(data: pd.DataFrame, ids: pd.Series, edits: RowSettings) -> Rows:
+    decimal = data.attrs.get("decimal")
+    if edits == RowSettings():
+        return Rows(data, ids, decimal)
+    # Ids that are the index become a column, so that they follow their rows.
+    name = ids.name if ids.name in data.columns else "area id"
+    table = edited_table(Table(pd.DataFrame(data).assign(**{name: ids.array}), decimal=decimal), edits)
+    return Rows(table.frame, table.frame[name], decimal, notes=table.notes, left_out=table.left_out, edits=edits)
 
 
 def _in_graph_order(areas: GeoDataFrame, graph: Graph) -> GeoDataFrame:

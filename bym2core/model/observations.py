@@ -7,7 +7,7 @@ from scipy import sparse
 
 from bym2core.cache import cached
 from bym2core.model.families.base import Likelihood
-from bym2core.model.grouping import Groups, group_rows
+from bym2core.grouping import Groups, group_rows
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import streamlit as st
 from bym2core.messages import InputError
 from bym2core.notes import Note, as_note
 from bym2core.ui import display, navigation, progress, remedies, state, warming
-from bym2core.workflow.dataset import LEAVE_OUT
+from bym2core.workflow.denominators import LEAVE_OUT
 from bym2core.workflow.guesses import safe_guesses
 from bym2core.workflow.outputs import EXPORTS
 from bym2core.workflow.pipeline import Pipeline

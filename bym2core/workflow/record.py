@@ -31,6 +31,7 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
     smoothing, factors = pipeline.fit(), pipeline.factors()
     facts, notes = smoothing.estimate.facts, [*pipeline.notes(), *factors.notes]
     diagnostics, validation = pipeline.diagnostics.finished(), pipeline.validation.finished()
+    account = pipeline.account()
     record = {
         "settings": pipeline.pinned_settings().values(),
         "priors": facts["priors"],
@@ -38,7 +39,8 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
         "solver": facts["solver"],
         "inputs": input_records(pipeline),
         "graph": {name: value for name, value in graph_record(pipeline).items() if name != "notes"},
-        "join": pipeline.prepared().join.as_dict(),
+        "join": account.join,
+        "reconciliation": None if account.reconciliation is None else account.reconciliation.to_dict("index"),
         "converged": smoothing.converged,
         "notes": notes,
         "cautions": [note for note in notes if isinstance(note, Caution)],
@@ -66,7 +68,7 @@ def _seconds(pipeline: Pipeline) -> dict[str, float]:
         "read_areas": [pipeline.layer.seconds],
         "read_table": [pipeline.table_as_read.seconds, pipeline.table.seconds],
         "graph": [pipeline.unedited_graph.seconds],
-        "rows": [pipeline.prepared.seconds],
+        "rows": [pipeline.tally.seconds, pipeline.prepared.seconds],
         "factors": [pipeline.uncapped_factors.seconds, pipeline.factors.seconds],
         "diagnostics": [pipeline.diagnostics.seconds],
     }

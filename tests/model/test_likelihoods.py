@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from bym2core.model.families import FAMILIES
-from bym2core.model.grouping import group_rows
+from bym2core.grouping import group_rows
 
 COUNTS = {
     "poisson": lambda size, eta: stats.poisson(size * np.exp(eta)),

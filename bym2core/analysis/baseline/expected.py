@@ -12,7 +12,7 @@ from bym2core.model.assembly import Dataset
 from bym2core.model.design import Term, read_term
 from bym2core.model.families import FAMILIES
 from bym2core.model.families.base import Likelihood
-from bym2core.model.grouping import Groups, group_rows
+from bym2core.grouping import Groups, group_rows
 from bym2core.model.responses import (
     Responses,
     missing_note,

@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bym2core.model.grouping import Groups
+from bym2core.grouping import Groups
 from bym2core.model.scale import Scale
 
 LARGEST_ETA = 200.0  # Wide quadrature rules reach past where exp overflows.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from bym2core.model.families.base import Likelihood
-from bym2core.model.grouping import Groups
+from bym2core.grouping import Groups
 from bym2core.model.scale import Scale
 
 

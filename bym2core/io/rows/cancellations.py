@@ -1,0 +1,103 @@
+"""Transactions with negative amounts, netted against the rows that they reverse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bym2core.grouping import Groups, group_rows
+
+_NEARLY_ALL = 0.9
+_ROWS_PER_POLICY = 20  # A column with fewer different values than one in this many rows names no policy.
+_ROUNDING = 1e-6  # What is left of a policy that was cancelled in full, as a share of its amounts.
+
+
+@dataclass(frozen=True, eq=False)
+class Netting:
+    groups: Groups
+    """Rows that become one. Most stay alone."""
+    negative: np.ndarray
+    by: str | None
+    """The column that names the policy, if there is one."""
+    unsettled: np.ndarray
+    """Negative rows that take away more than their cell has."""
+
+
+def net_sums(groups: Groups, values: np.ndarray) -> np.ndarray:
+    net = groups.sums(values)
+    return np.where(np.abs(net) <= _ROUNDING * groups.sums(np.abs(values)), 0, net)
+
+
+def netting(amounts: pd.DataFrame, size: str | None, cell: np.ndarray, labels: pd.DataFrame) -> Netting | None:
+    """None if the negative amounts are no cancellations. Rows net only within a `cell`, where they share a rate.
+
+    Without a column that names the policy, a negative count may as well be a code for a missing one. Then only rows
+    with a negative `size` are taken, and only if the cell has a row that is large enough for each to reverse.
+    """
+    values = np.nan_to_num(amounts.to_numpy(dtype=float))
+    negative = (values < 0).any(axis=1)
+    if not 0 < negative.mean() < 0.5:
+        return None
+    by, policy = _policy_column(labels, cell, negative)
+    exposure = None if size is None else values[:, amounts.columns.get_loc(size)]
+    if by is None:
+        if exposure is None or (exposure[negative] > 0).any():
+            return None
+        largest = pd.Series(exposure).groupby(cell).transform("max").to_numpy()
+        if (largest[negative] >= -exposure[negative]).mean() < _NEARLY_ALL:
+            return None
+    own = np.arange(len(cell))
+    link = np.where(np.isin(policy, policy[negative]), policy, len(cell) + own) if by else own
+    groups = group_rows(link)
+    reversals = negative if exposure is None else negative & (exposure >= 0)
+    if by and 2 * _falls_short(groups, values, exposure)[groups.of_row][reversals].sum() > reversals.sum():
+        return None
+    # A policy that stays negative was written in an earlier extract, or under another number.
+    for _ in range(values.shape[1] + 1):
+        if not (short := _falls_short(groups, values, exposure)).any():
+            break
+        groups = _with_cover(groups, short, values, exposure, cell)
+    return Netting(groups, negative, by, negative & _falls_short(groups, values, exposure)[groups.of_row])
+
+
+def _policy_column(labels: pd.DataFrame, cell: np.ndarray, negative: np.ndarray) -> tuple[str | None, np.ndarray]:
+    """The finest column in which most negative rows have a positive one, with each row's policy."""
+    best: tuple[str | None, np.ndarray] = None, np.zeros(len(cell), dtype=int)
+    for name, column in labels.items():
+        if column.dtype.kind == "f" or column.head(1_000).map(type).isin([list, dict]).any():
+            continue
+        code, values = pd.factorize(column)
+        # A year or an age recurs in every cell, and a policy stays in its own.
+        if len(values) * _ROWS_PER_POLICY < len(cell) or len(policies := group_rows(cell, code)) > 1.5 * len(values):
+            continue
+        reverses = (policies.sums(~negative) > 0)[policies.of_row] & (code >= 0)
+        finer = len(values) > max(cell.max() + 1, best[1].max())
+        if reverses[negative].mean() > 0.5 and finer:
+            best = name, group_rows(cell, code, alone=code < 0).of_row
+    return best
+
+
+def _falls_short(groups: Groups, values: np.ndarray, exposure: np.ndarray | None) -> np.ndarray:
+    """The netted groups that are negative, or have a claim left with no exposure."""
+    net = np.column_stack([net_sums(groups, column) for column in values.T])
+    short = (net < 0).any(axis=1)
+    if exposure is not None:
+        short |= (net_sums(groups, exposure) == 0) & (net > 0).any(axis=1) & (groups.sums(exposure < 0) > 0)
+    return short
+
+
+def _with_cover(
+    groups: Groups, short: np.ndarray, values: np.ndarray, exposure: np.ndarray | None, cell: np.ndarray
+) -> Groups:
+    """Each cell's short groups become one, with as few of its other rows as make up what they lack."""
+    cell_of, chosen = cell[groups.first_row], short.copy()
+    for column in values.T:
+        net = net_sums(groups, column)
+        lacking = -np.bincount(cell_of, net * short)
+        needs = (lacking > 0) | (exposure is not None and np.array_equal(column, exposure)) & (lacking == 0)
+        needs &= np.bincount(cell_of, short) > 0
+        able = np.flatnonzero(~short & (net > 0) & needs[cell_of])
+        able = able[np.argsort(-net[able], kind="stable")]
+        before = pd.Series(net[able]).groupby(cell_of[able]).cumsum().to_numpy() - net[able]
+        chosen[able[before <= lacking[cell_of[able]]]] = True
+    return group_rows(np.where(chosen, cell_of, cell.max() + 1 + np.arange(len(groups)))[groups.of_row])

@@ -1,0 +1,87 @@
+"""What the checks of a table's arithmetic work on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bym2core.ids import distinct_ids
+
+_SAMPLE_ROWS = 20_000
+_FEWEST_PLACES = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """Arrays have an entry for each row, and amounts are NaN where they are not known."""
+
+    labels: pd.DataFrame
+    """The columns that are neither amounts nor ids, as they were read."""
+    place: np.ndarray
+    """The row's area. Each id that matches no area has a number of its own, after those of the areas."""
+    matched: np.ndarray
+    events: np.ndarray
+    exposure: np.ndarray | None
+
+    def __len__(self) -> int:
+        return len(self.place)
+
+    def take(self, rows: np.ndarray) -> "Figures":
+        if rows.all():
+            return self
+        exposure = None if self.exposure is None else self.exposure[rows]
+        return Figures(self.labels[rows], self.place[rows], self.matched[rows], self.events[rows], exposure)
+
+    def with_events(self, events: np.ndarray) -> "Figures":
+        return replace(self, events=events)
+
+    def sample(self) -> "Figures":
+        """All the rows of a few places, so that a table of millions with nothing wrong costs next to nothing."""
+        if len(self) <= _SAMPLE_ROWS:
+            return self
+        sizes = np.bincount(self.place)
+        order = np.random.default_rng(0).permutation(np.flatnonzero(sizes))
+        chosen = np.zeros(len(sizes), dtype=bool)
+        chosen[order[: max(_FEWEST_PLACES, np.searchsorted(np.cumsum(sizes[order]), _SAMPLE_ROWS))]] = True
+        return self.take(chosen[self.place])
+
+    def categories(self, most: int) -> Iterator[tuple[str, np.ndarray, pd.Index]]:
+        """The name, each row's level and the levels, of every column that has from two to `most` of them."""
+        for name, column in self.labels.items():
+            try:
+                few = column.nunique() <= most
+            except TypeError:  # Cells such as lists.
+                continue
+            if few and len((found := distinct_ids(column))[1]) > 1:
+                yield name, *found
+
+
+@dataclass(frozen=True, eq=False)
+class Excess:
+    """Rows whose figures other rows already hold."""
+
+    rows: np.ndarray
+    reason: str
+    """A phrase that can follow "Left out:"."""
+    proved: np.ndarray
+    """The rows that take part in a sum which comes out exactly."""
+
+
+def spread_over(part: np.ndarray, within: np.ndarray) -> np.ndarray:
+    """A mask of the rows marked in `within`, as a mask of all rows."""
+    whole = np.zeros(len(within), dtype=bool)
+    whole[within] = part
+    return whole
+
+
+def tolerance(values: np.ndarray, sums: np.ndarray | float) -> np.ndarray | float:
+    """How far sums of these values may miss by rounding alone. Whole numbers must add up exactly."""
+    known = values[np.isfinite(values)]
+    size = np.abs(sums)
+    return 1e-9 * size if (known == np.round(known)).all() else np.minimum(0.02, 1e-3 * size) + 1e-6 * size
+
+
+def surprise_of_equal_counts(counts: np.ndarray | float) -> np.ndarray | float:
+    """Minus the log of the chance that two independent Poisson counts with this mean are equal."""
+    return 0.5 * np.log1p(4 * np.pi * np.maximum(counts, 0))

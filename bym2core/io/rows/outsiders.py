@@ -1,0 +1,59 @@
+"""Rows from outside the map that meet an area only by sharing its name, as a county of the next state may."""
+
+import numpy as np
+
+from bym2core.io.rows.figures import Figures
+from bym2core.messages import counted, listing, quoted
+from bym2core.notes import Caution, Remedy
+
+_MOST_LEVELS = 300
+_MOST_KEPT = 12
+_NEARLY_ALL = 0.9
+_MOST_SHARED = 0.5  # Of an outside level's rows, and of the areas. More would be no accident of naming.
+
+
+def _keeping(name: str, levels: list[str]) -> Remedy:
+    return Remedy.of(
+        f"Keep the rows where {quoted(name)} is {listing(levels)}", where=tuple(f"{name}={level}" for level in levels)
+    )
+
+
+def outsiders(figures: Figures, ids: list[str]) -> tuple[list[Remedy], list[str]]:
+    """Ways to keep just the map's own rows, by a column that tells them apart, and a caution if others slipped in."""
+    matched, remedies = figures.matched, []
+    if matched.all() or not matched.any():
+        return [], []
+    for name, level, levels in figures.categories(_MOST_LEVELS):
+        inside = np.bincount(level, matched) > _MOST_SHARED * np.bincount(level)
+        if not 0 < inside.sum() <= _MOST_KEPT or (~inside[level[~matched]]).mean() < _NEARLY_ALL:
+            continue
+        remedy, strays = _keeping(name, levels[inside].tolist()), matched & ~inside[level]
+        own, shared = np.unique(figures.place[matched & ~strays]), np.unique(figures.place[strays])
+        if not strays.any():
+            remedies.append(remedy)
+        elif np.isin(shared, own).mean() >= _NEARLY_ALL and len(shared) <= _MOST_SHARED * len(own):
+            caution = Caution(
+                f"{listing([ids[area] for area in shared])} also got {counted(int(strays.sum()), 'row')} where "
+                f"{quoted(name)} is {listing(levels[np.unique(level[strays])])}, whose other rows match no area. "
+                "If those are other places of the same name, they do not belong in these areas.",
+                [remedy],
+            )
+            return [remedy], [caution]
+    return remedies[:1], []
+
+
+def uneven_rows(figures: Figures, ids: list[str]) -> list[str]:
+    """A caution where nearly every area has one row and a few have more."""
+    per_area = np.bincount(figures.place)
+    repeated = np.flatnonzero(per_area > 1)
+    if not 0 < len(repeated) <= (1 - _NEARLY_ALL + 1e-9) * (per_area == 1).sum():
+        return []
+    remedies = [
+        _keeping(name, [levels[usual]])
+        for name, level, levels in figures.categories(_MOST_KEPT)
+        for usual in [np.bincount(level).argmax()]
+        if np.array_equal(np.bincount(figures.place, level == usual), per_area > 0)
+    ]
+    found = f"{counted(len(repeated), 'area')} with several rows, where most have one"
+    named = listing([ids[area] for area in repeated])
+    return [Caution(f"{found}: {named}. All rows are used; remove any duplicates.", remedies)]

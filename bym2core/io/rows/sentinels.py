@@ -1,0 +1,89 @@
+"""Numbers that are codes for a missing value, such as 9999 or -666666666."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from bym2core.ids import as_text
+from bym2core.messages import listing, quoted, rows_named
+from bym2core.notes import Caution, Remedy
+
+# One digit repeated, or nines that end as 9998 and 9997 do in surveys.
+_CODE = re.compile(r"-9|-?(?:([1-9])\1+|9{2,}[678])(?:\.9+)?")
+# The distance from the other values, in multiples of their range, at which a code is suspect, and then certain.
+_SUSPECT, _SUSPECT_IF_SHORT, _CERTAIN = 2.0, 10.0, 100.0
+_LONG_CODE = 1_000
+_FEWEST_OTHERS = 5
+_LOW_RATE = 0.25
+_FEWEST_EVENTS = 10
+_MOST_CODES = 8
+
+
+def _treating_as_missing(name: str, values: list[float]) -> Remedy:
+    written = [as_text(value) for value in values]
+    return Remedy.of(f"Read {listing(written, quote=False)} as missing", missing=tuple(f"{name}={v}" for v in written))
+
+
+def _outer_codes(values: np.ndarray) -> tuple[list[float], np.ndarray]:
+    """The codes at either end of the values, and the values between them."""
+    codes: list[float] = []
+    for end in (np.min, np.max):
+        while len(values) and len(codes) < _MOST_CODES and _CODE.fullmatch(as_text(code := float(end(values)))):
+            codes.append(code)
+            values = values[values != code]
+    return codes, values
+
+
+def without_codes(column: pd.Series, never_negative: bool) -> tuple[pd.Series, list[str]]:
+    """Codes that cannot be real values become missing. Those that are merely far out get a caution."""
+    values = column.to_numpy()
+    finite = np.isfinite(values)
+    codes, others = _outer_codes(values if finite.all() else values[finite])
+    if not codes or len(others) < _FEWEST_OTHERS or (width := np.ptp(others)) == 0:
+        return column, []
+    low, high = others.min(), others.max()
+    certain, suspect = [], []
+    for code in codes:
+        distance, long = max(low - code, code - high) / width, abs(code) >= _LONG_CODE
+        wrong_sign = code < 0 <= low
+        if (long and distance >= _CERTAIN) or (wrong_sign and never_negative):
+            certain.append(code)
+        elif wrong_sign or distance >= (_SUSPECT if abs(code) > _LONG_CODE / 2 else _SUSPECT_IF_SHORT):
+            suspect.append(code)
+
+    def found(chosen: list[float]) -> str:
+        shown, rows = listing([as_text(code) for code in chosen], quote=False), column.index[np.isin(values, chosen)]
+        return f"Column {quoted(column.name)} has {shown} in {rows_named(rows)}, and otherwise {low:,.6g} to {high:,.6g}."
+
+    notes: list[str] = []
+    if certain:
+        notes.append(Caution(f"{found(certain)} That is a code for a missing value, and was read as missing.", asks_for="as_written"))
+    if suspect:
+        doubt = f"{found(suspect)} It was used as a number, but looks like a code for a missing value."
+        notes.append(Caution(doubt, [_treating_as_missing(str(column.name), suspect)]))
+    return column.mask(np.isin(values, certain)) if certain else column, notes
+
+
+def more_events_than_people(events: pd.Series, exposure: pd.Series) -> list[str]:
+    """A caution on counts above their population, where the other rows are far below theirs."""
+    count, size = events.to_numpy(), exposure.to_numpy()
+    above = (count >= _FEWEST_EVENTS) & (count > size) & (size > 0)
+    if not above.any():
+        return []
+    others = ~above & (size > 0) & ~np.isnan(count)
+    if others.sum() < max(_FEWEST_OTHERS, above.sum()) or count[others].sum() > _LOW_RATE * size[others].sum():
+        return []
+    large = others & (size >= _FEWEST_EVENTS)
+    if not large.any() or (count[large] > 2 * _LOW_RATE * size[large]).any():
+        return []
+    codes = np.unique(count[above]).tolist()
+    only_there = len(codes) <= 3 and np.isin(count, codes).sum() == above.sum()
+    return [
+        Caution(
+            f"{quoted(events.name)} is above {quoted(exposure.name)} in {rows_named(events.index[above])}, but only "
+            f"{count[others].sum() / size[others].sum():.2%} of it in the other rows. Those rows were used. Check them "
+            "for a code, a slip or swapped columns.",
+            [_treating_as_missing(str(events.name), codes)] * only_there,
+        )
+    ]

@@ -1,0 +1,48 @@
+"""Every row that adds up others, and what the sums prove about dashes."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from bym2core.io.rows.area_totals import area_totals
+from bym2core.io.rows.figures import Figures, spread_over, tolerance
+from bym2core.io.rows.level_totals import level_totals
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    left_out: dict[str, np.ndarray]
+    """The rows, by the reason."""
+    kept: np.ndarray
+    proved: np.ndarray
+    """The rows that take part in a sum which comes out exactly."""
+    cautions: list[str]
+
+    @classmethod
+    def none(cls, rows: int) -> "Totals":
+        return cls({}, np.ones(rows, dtype=bool), np.zeros(rows, dtype=bool), [])
+
+
+def find_totals(figures: Figures, needed: Collection[str] = (), stated: Collection[float] = ()) -> Totals:
+    """`needed` are the columns that the model uses, and `stated` the events in total rows that are already set aside.
+
+    Totals may cross, as by sex and by age, so the search starts again on what each one leaves.
+    """
+    left_out: dict[str, np.ndarray] = {}
+    kept, proved = np.ones(len(figures), dtype=bool), np.zeros(len(figures), dtype=bool)
+    while True:
+        rest, among = figures.take(kept), kept.copy()
+        found, cautions = level_totals(rest, needed)
+        found = [excess for excess in found or area_totals(rest) if excess.rows.any()]
+        if not found:
+            break
+        for excess in found:
+            rows = spread_over(excess.rows, among)
+            left_out[excess.reason] = left_out.get(excess.reason, False) | rows
+            kept &= ~rows
+            proved |= spread_over(excess.proved, among)
+    for total in stated:
+        if abs(total - rest.events.sum()) <= tolerance(rest.events, total):
+            proved |= kept
+    return Totals(left_out, kept, proved, cautions)

@@ -1,0 +1,92 @@
+"""A second table, which holds the exposure that the table of cases lacks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bym2core.ids import distinct_ids, match_ids
+from bym2core.io.joins.placement import place_ids
+from bym2core.io.rows.figures import Figures
+from bym2core.io.rows.outsiders import outsiders
+from bym2core.io.rows.periods import holds_periods
+from bym2core.io.rows.totals import find_totals
+from bym2core.io.tables.roles import usual_columns
+from bym2core.messages import InputError, counted, listing, quoted, using
+from bym2core.model.responses import refuse_rows
+from bym2core.notes import Caution, Remedy
+from bym2core.settings import CountingSettings
+from bym2core.workflow.counted import Counted
+from bym2core.workflow.denominators import population_keys
+from bym2core.workflow.other_tables import Reading
+from bym2core.workflow.rows import Rows, explaining_columns, size_column, typed
+
+_MOST_LEVELS = 200
+
+
+@dataclass(frozen=True)
+class Population:
+    rows: Rows
+    reading: Reading
+
+
+def people_of(population: Population, cases: Counted, counting: CountingSettings, ids: pd.Index) -> tuple[Counted, list[str]]:
+    """Its rows that lie in an area and are not totals of others."""
+    rows, settings, size = population.rows, cases.settings, size_column(cases.settings)
+    if size not in rows.frame:
+        raise InputError(
+            f"Choose the population table's column as the exposure. It has {listing(rows.frame.columns, 25)}.",
+            remedies=using("exposure", usual_columns("exposure", rows.frame.columns)),
+            asks_for="exposure",
+        )
+    terms = [name for name in explaining_columns(settings) if name in rows.frame]
+    placement = rows.placement or place_ids(rows.ids, ids)
+    with population.reading.errors():
+        frame, notes = typed(rows.frame[[size, *terms]], settings, rows.decimal, counting.as_written)
+        amount = frame[size].to_numpy()
+        refuse_rows(frame, size, amount < 0, "is negative", "Correct these rows.")
+    labels, area = rows.frame.drop(columns=[size, *placement.columns], errors="ignore"), placement.area
+    figures = Figures(labels, np.where(area >= 0, area, len(ids) + placement.codes), area >= 0, amount, None)
+    kept = area >= 0
+    if not counting.as_written:
+        totals = find_totals(figures, [*terms, *counting.exposure_per])
+        notes += [f"Left out {counted(int(part.sum()), 'row')}: {reason}." for reason, part in totals.left_out.items()]
+        notes += [*totals.cautions, *outsiders(figures.take(totals.kept), ids.tolist())[1]]
+        figures, kept = figures.take(totals.kept), kept & totals.kept
+    if outside := int((~figures.matched).sum()):
+        named = listing(placement.given[np.unique(figures.place[~figures.matched]) - len(ids)])
+        notes.append(f"Left out {counted(outside, 'row')} of places that the map lacks: {named}.")
+    people = Counted(frame, labels, area, settings).take(kept)
+    if not len(people):
+        raise InputError("No row of the population table matches an area. Check its ids.", asks_for="population_id")
+    notes += _added_over(people, cases, population_keys(cases, people, counting))
+    return people, [*rows.notes, *map(population.reading.reworded, [*placement.notes, *notes])]
+
+
+def _added_over(people: Counted, cases: Counted, keys: list[str]) -> list[str]:
+    """Says over what the population is summed, and doubts periods for which there may be no cases."""
+    cells, notes = people.cells(keys), list[str]()
+    over = {
+        name: levels
+        for name, _, levels in people.figures().categories(_MOST_LEVELS)
+        if name not in keys and len(people.cells([*keys, name])) > len(cells)
+    }
+    for name, levels in over.items():
+        if not holds_periods(people.labels[name]):
+            continue
+        seen = match_ids(levels, distinct_ids(cases.labels[name])[1]).position >= 0 if name in cases.labels else None
+        if seen is None or not seen.all():
+            only = [] if seen is None else [f"{name}={level}" for level in levels[seen]]
+            notes.append(
+                Caution(
+                    f"It was added up over {quoted(name)} ({listing(levels)}), but the cases do not show that they "
+                    "cover all of these. If they do not, the rates are too low.",
+                    [Remedy.of("Keep the periods that have cases", where=tuple(only))] * bool(only),
+                    "where",
+                )
+            )
+    if over and not notes:
+        notes.append(f"It was added up over {listing(over)}.")
+    if not over and len(cells) < len(people):
+        notes.append(Caution(f"{counted(len(people) - len(cells), 'row')} repeat an area, and were added to it."))
+    return notes

@@ -1,0 +1,85 @@
+"""A table's rows with the areas that they lie in, and its columns typed for the roles that the model gives them."""
+
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from bym2core.io.joins.placement import Placement
+from bym2core.io.rows.sentinels import without_codes
+from bym2core.io.tables import numbers
+from bym2core.io.tables.hidden import read_counts
+from bym2core.io.tables.table import LeftOut
+from bym2core.messages import InputError, listing
+from bym2core.model.families import FAMILIES
+from bym2core.model.responses import range_columns
+from bym2core.settings import ModelSettings, RowSettings
+
+AMOUNTS = ("response", "exposure", "trials", "se", "weights", "expected", "cost", "expected_cost")
+ROLES = (*AMOUNTS, "offset", "row", "column")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A table, its area ids, and the areas' attributes that it may borrow."""
+
+    frame: pd.DataFrame
+    ids: pd.Series
+    decimal: str | None = None
+    areas: pd.DataFrame | None = None
+    """Indexed like the graph. A GeoDataFrame where there are boundaries."""
+    notes: tuple[str, ...] = ()
+    is_table: bool = True
+    """False where the rows are the boundaries' own, which the table's reading options do not reach."""
+    placement: Placement | None = None
+    """None leaves the ids to be matched as they stand."""
+    left_out: tuple[LeftOut, ...] = ()
+    edits: RowSettings = field(default_factory=RowSettings)
+    """Those that have been made."""
+
+
+def columns_in(settings: ModelSettings, roles: tuple[str, ...]) -> list[str]:
+    return [name for name in dict.fromkeys(getattr(settings, role) for role in roles) if name]
+
+
+def explaining_columns(settings: ModelSettings) -> list[str]:
+    return list(dict.fromkeys([*settings.joint_terms, *settings.rating_factors, *settings.strata]))
+
+
+def used_columns(settings: ModelSettings) -> list[str]:
+    return list(dict.fromkeys([*columns_in(settings, ROLES), *explaining_columns(settings)]))
+
+
+def size_column(settings: ModelSettings) -> str | None:
+    """What the events are counted against, and adds up over rows as they do."""
+    return None if FAMILIES[settings.family].measured else settings.exposure or settings.trials or settings.expected
+
+
+def typed(
+    frame: pd.DataFrame, settings: ModelSettings, decimal: str | None, as_written: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    if frame.columns.has_duplicates:
+        raise InputError(f"Two columns are named {listing(frame.columns[frame.columns.duplicated()])}. Rename one.")
+    columns, notes, family = {}, [], FAMILIES[settings.family]
+    if settings.suppressed and not family.whole_numbers:
+        raise InputError(f"Only counts can be hidden in a range, and the {family.title} family has none. Leave it out.")
+    explaining, amounts = explaining_columns(settings), columns_in(settings, (*AMOUNTS, "offset"))
+    categories = (*settings.categorical, *settings.strata)
+    for name in frame:
+        column = frame[name]
+        if name == settings.response and family.whole_numbers:
+            counts = read_counts(column, decimal, settings.suppressed)
+            columns[name], more = counts.values, counts.notes
+            if counts.ends is not None:
+                columns |= dict(zip(range_columns(name), counts.ends.T, strict=True))
+        elif name not in explaining or name in amounts:
+            columns[name], more = numbers.numbers(column, decimal)
+        elif name in categories and not pd.api.types.is_numeric_dtype(column):
+            columns[name], more = numbers.categories(column)
+        else:
+            columns[name], more = numbers.covariate(column, decimal, settings.categorical)
+        notes += more
+        if not as_written and columns[name].dtype.kind == "f" and name not in (*categories, settings.row, settings.column):
+            counts_things = name in (size_column(settings), settings.response) and family.whole_numbers
+            columns[name], more = without_codes(columns[name], never_negative=counts_things)
+            notes += more
+    return pd.DataFrame(columns, index=frame.index, copy=False), notes

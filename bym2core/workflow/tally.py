@@ -1,0 +1,299 @@
+"""From a table's rows to those that a model is fitted to, with every row and event accounted for."""
+
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bym2core.io.joins.placement import Placement, place_ids
+from bym2core.io.joins.rows import Join, join_rows
+from bym2core.io.rows.cancellations import netting
+from bym2core.io.rows.edits import added_to, adding_to
+from bym2core.io.rows.ledger import IN_FILE, Ledger
+from bym2core.io.rows.outsiders import outsiders, uneven_rows
+from bym2core.io.rows.repeats import repeated_exposure
+from bym2core.io.rows.sentinels import more_events_than_people
+from bym2core.io.rows.totals import Totals, find_totals
+from bym2core.io.rows.wide import stacking_remedies
+from bym2core.io.tables.numbers import could_be_numbers, dashes, numbers
+from bym2core.messages import InputError, counted, listing, offering, quoted, require_column, rows_named
+from bym2core.model.families import FAMILIES
+from bym2core.model.responses import range_columns
+from bym2core.notes import Caution, Remedy
+from bym2core.settings import CountingSettings, ModelSettings, RowSettings
+from bym2core.workflow.counted import Counted, known_sum
+from bym2core.workflow.denominators import against_map, against_table, counted_once, is_line_list
+from bym2core.workflow.population import Population, people_of
+from bym2core.workflow.rows import AMOUNTS, ROLES, Rows, columns_in, explaining_columns, size_column, typed, used_columns
+
+_FOR_BOUNDARIES = {name: name for name in ("categorical", "as_written")}  # The remedies that reach their columns.
+_OF_THE_PEOPLE = ("exposure", "trials", "expected", "offset")
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    rows: Counted
+    """Those that lie in an area."""
+    of_areas: pd.DataFrame | None
+    """The covariates that come from the boundaries."""
+    join: Join
+    remedies: tuple[Remedy, ...]
+    """For rows that match no area."""
+    reconciliation: pd.DataFrame
+    left_out: dict[str, pd.Index]
+    """The rows' labels, by the reason."""
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """What a report says of the rows. A saved study keeps it, since a later release may read the files otherwise."""
+
+    join: dict[str, Any] | None
+    reconciliation: pd.DataFrame | None
+
+
+def account(found: Tally) -> Account:
+    return Account(found.join.as_dict(), found.reconciliation)
+
+
+@dataclass(frozen=True, eq=False)
+class _Placed:
+    rows: Counted
+    placement: Placement
+    place: np.ndarray
+    totals: Totals
+    notes: list[str]
+
+    def join(self, ids: pd.Index) -> Join:
+        rows, measured = self.rows, FAMILIES[self.rows.settings.family].measured
+        amounts = (None if measured else rows.values(name) for name in (rows.settings.response, size_column(rows.settings)))
+        return join_rows(self.placement, ids, next(amounts), next(amounts), self.totals.kept)
+
+
+def audit_join(rows: Rows, ids: pd.Index, settings: ModelSettings, counting: CountingSettings) -> Join:
+    """The join alone, with the share of events and exposure that it loses where those columns can be read."""
+    with suppress(InputError):  # It is reported when the columns are used.
+        return _placed(rows, ids, settings, counting, [name for name in used_columns(settings) if name in rows.frame]).join(ids)
+    return _placed(rows, ids, ModelSettings(), counting, []).join(ids)
+
+
+def tally(
+    rows: Rows,
+    ids: pd.Index,
+    settings: ModelSettings,
+    counting: CountingSettings,
+    drop_unmatched: bool = False,
+    population: Population | None = None,
+) -> Tally:
+    with adding_to(rows.edits):
+        found = _tally(rows, ids, settings, counting, drop_unmatched, population)
+    remedies = added_to(Caution("", found.remedies), rows.edits).remedies
+    return replace(found, remedies=remedies, notes=tuple(added_to(note, rows.edits) for note in found.notes))
+
+
+def _tally(
+    rows: Rows,
+    ids: pd.Index,
+    settings: ModelSettings,
+    counting: CountingSettings,
+    drop_unmatched: bool,
+    population: Population | None,
+) -> Tally:
+    own, borrowed = _sources(rows, settings, counting, population)
+    placed, ledger = _placed(rows, ids, settings, counting, own), Ledger()
+    join, notes, kept = placed.join(ids), list(placed.notes), placed.totals.kept
+    _enter_rows(ledger, rows, placed)
+    keeping, of_outsiders = outsiders(placed.rows.figures(placed.place).take(kept), ids.tolist())
+    remedies = (*placed.placement.remedies[:2], *keeping, *placed.placement.remedies[2:])
+    cases, of_areas = placed.rows.take(kept & (placed.rows.area >= 0)), None
+    if len(cases) and settings.response:
+        cases, of_netting = _netted(cases, ledger)
+        attributes, of_attributes = _attributes(rows, borrowed, settings, counting)
+        of_areas = attributes[[name for name in borrowed if name in settings.joint_terms]] if borrowed else None
+        if population:
+            people, of_people = people_of(population, cases, counting, ids)
+            cases, said = against_table(cases, people, counting, drop_unmatched, ids, ledger)
+            said = [*of_people, *said]
+        elif _shares_the_maps_exposure(cases, borrowed):
+            cases, said = against_map(cases, attributes, counting, ids, ledger)
+        elif counting.exposure_once or counting.exposure_per:
+            cases, said = (cases, []) if size_column(settings) in borrowed else counted_once(cases, counting, ids, ledger)
+        else:
+            said = [*(of_outsiders or uneven_rows(cases.figures(), ids.tolist())), *_of_repeats(cases, counting)]
+        cases = _with_attributes(cases, attributes, ledger)
+        # An area with no case is no gap in the table.
+        if len(np.unique(cases.area)) > len(ids) - len(join.areas_without_rows):
+            join = replace(join, areas_without_rows=ids.delete(np.unique(cases.area)).tolist(), notes=placed.placement.notes)
+        notes += [*of_netting, *of_attributes, *join.notes, *of_outsiders, *said, *_of_rates(cases, counting)]
+        _enter_unusable(ledger, cases)
+    adds_up = settings.response is not None and not FAMILIES[settings.family].measured
+    table = ledger.table(adds_up, size_column(settings) is not None)
+    return Tally(cases, of_areas, join, remedies, table, ledger.left_out, tuple(dict.fromkeys(notes)))
+
+
+def _sources(
+    rows: Rows, settings: ModelSettings, counting: CountingSettings, population: Population | None
+) -> tuple[list[str], list[str]]:
+    """The model's columns that the table has, and those that only the boundaries have."""
+    of_people = [] if population is None else list(population.rows.frame.columns)
+    wanted = [name for name in used_columns(settings) if not (name == size_column(settings) and name in of_people)]
+    own = [name for name in wanted if name in rows.frame]
+    borrowed = [name for name in wanted if name not in (*own, *of_people) or (name == settings.response not in own)]
+    known = dict.fromkeys([*rows.frame.columns, *([] if rows.areas is None else rows.areas.columns)])
+    lacking = {role: name for role in ROLES if (name := getattr(settings, role)) in borrowed and name not in known}
+    if stacking := stacking_remedies(list(rows.frame.columns), lacking):
+        message = f"There is no column {listing(lacking.values())}, but there is one for each period."
+        raise InputError(message, remedies=stacking)
+    for name in borrowed:
+        require_column(name, known, "the data", next((role for role in lacking if lacking[role] == name), ""))
+    for name in counting.exposure_per:
+        require_column(name, rows.frame.columns)
+    return own, borrowed
+
+
+def _placed(rows: Rows, ids: pd.Index, settings: ModelSettings, counting: CountingSettings, own: list[str]) -> _Placed:
+    placement = rows.placement or place_ids(rows.ids, ids)
+    area, response = placement.area, settings.response
+    place = np.where(area >= 0, area, len(ids) + placement.codes)
+    named = {*explaining_columns(settings), *counting.exposure_per}
+    unlabelled = [name for name in (*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns) if name not in named]
+    labels = rows.frame.drop(columns=[*unlabelled, "geometry"], errors="ignore")
+    labels = pd.DataFrame(labels.loc[:, ~labels.columns.duplicated()])
+
+    def read(cells: pd.DataFrame) -> _Placed:
+        with nullcontext() if rows.is_table else offering(_FOR_BOUNDARIES | {name: name for name in RowSettings().values()}):
+            frame, notes = typed(cells, settings, rows.decimal, counting.as_written)
+        found, totals = Counted(frame, labels, area, settings), Totals.none(len(frame))
+        if response in frame and not (FAMILIES[settings.family].measured or counting.as_written):
+            stated = [_sum_of(part.cells, response, rows.decimal) for part in rows.left_out if part.is_total]
+            totals = find_totals(found.figures(place), named, stated)
+        for reason, part in totals.left_out.items():
+            notes.append(f"Left out {counted(int(part.sum()), 'row')} ({rows_named(frame.index[part])}): {reason}.")
+        return _Placed(found, placement, place, totals, [*notes, *totals.cautions])
+
+    cells = rows.frame[own]
+    found = read(cells)
+    if response in own and (unknown := found.rows.frame[response].isna().to_numpy()).any():
+        dashed = unknown.copy()
+        dashed[unknown] = dashes(cells[response][unknown])
+        if dashed.any():
+            zeroed = read(cells.assign(**{response: cells[response].astype(object).mask(dashed, "0")}))
+            if zeroed.totals.proved[dashed].all():
+                zeroed.notes.append(
+                    f"Column {quoted(response)} has a dash in {rows_named(cells.index[dashed])}. The table's own totals "
+                    "leave nothing for those rows, so it was read as zero."
+                )
+                return zeroed
+    return found
+
+
+def _sum_of(cells: pd.DataFrame, name: str | None, decimal: str | None) -> float:
+    """Of rows that are not used, so whatever is no number in them is passed over."""
+    with suppress(InputError):
+        if name in cells:
+            column = cells[name]
+            return known_sum(numbers(column[could_be_numbers(column)[0]], decimal)[0].to_numpy())
+    return 0.0
+
+
+def _enter_rows(ledger: Ledger, rows: Rows, placed: _Placed) -> None:
+    every, settings = placed.rows, placed.rows.settings
+    ledger.enter(IN_FILE, every.sums())
+    for part in rows.left_out:
+        names = (name if name in every.frame else None for name in (settings.response, size_column(settings)))
+        figures = np.array([len(part.cells), *(_sum_of(part.cells, name, rows.decimal) for name in names)])
+        ledger.enter(IN_FILE, figures)
+        ledger.leave_out(part.reason, part.cells.index, figures)
+    for reason, chosen in (placed.totals.left_out | {"no matching area": placed.totals.kept & (every.area < 0)}).items():
+        if chosen.any():
+            ledger.leave_out(reason, every.frame.index[chosen], every.sums(chosen))
+
+
+def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
+    settings, size = rows.settings, size_column(rows.settings)
+    amounts = [name for name in columns_in(settings, AMOUNTS) if name in rows.frame]
+    if FAMILIES[settings.family].measured or not any((rows.frame[name].to_numpy() < 0).any() for name in amounts):
+        return rows, []
+    cells = rows.cells([name for name in (*explaining_columns(settings), settings.offset) if name in rows.frame])
+    found = netting(rows.frame[amounts], size if size in amounts else None, cells.of_row, rows.labels)
+    if found is None:
+        return rows, []
+    negative = [name for name in amounts if (rows.frame[name] < 0).any()]
+    if found.unsettled.any():
+        raise InputError(
+            f"{listing(negative)} is negative in {rows_named(rows.frame.index[found.unsettled])}, by more than the other "
+            "rows of that area and those covariates hold. Add the rows that they cancel, or correct them.",
+            remedies=[Remedy.of("Leave out every negative row", where=tuple(f"{name}>=0" for name in negative))],
+        )
+    netted = rows.merged(found.groups, empty_is_zero=True)
+    ledger.enter("Cancellations netted off", netted.sums() - rows.sums())
+    where = f"{counted(int(found.negative.sum()), 'row')} ({rows_named(rows.frame.index[found.negative])})"
+    said = f"{listing(negative)} is negative in {where}. They were taken for cancellations, and netted against"
+    if found.by:
+        return netted, [f"{said} the rows of the same {quoted(found.by)}, or else others like them in that area."]
+    return netted, [Caution(f"{said} like rows of their area, since no column shows which rows they reverse.")]
+
+
+def _attributes(
+    rows: Rows, borrowed: list[str], settings: ModelSettings, counting: CountingSettings
+) -> tuple[pd.DataFrame, list[str]]:
+    if rows.areas is None or not borrowed:
+        return pd.DataFrame(), []
+    with offering(_FOR_BOUNDARIES):
+        attributes, notes = typed(pd.DataFrame(rows.areas[borrowed]), settings, None, counting.as_written)
+    return attributes, [added_to(note, RowSettings()).for_settings(_FOR_BOUNDARIES) for note in notes]
+
+
+def _shares_the_maps_exposure(cases: Counted, borrowed: list[str]) -> bool:
+    """Whether an area's exposure has to stand for several rows. No other amount can."""
+    settings, family = cases.settings, FAMILIES[cases.settings.family]
+    roles = (*AMOUNTS, "offset") if family.takes_exposure() else AMOUNTS
+    amounts = [name for name in borrowed if name in columns_in(settings, roles)]
+    several = bool(amounts) and np.bincount(cases.area).max() > 1
+    allowed = [] if family.measured else columns_in(settings, _OF_THE_PEOPLE)
+    refused = [name for name in amounts if name not in allowed]
+    if several and refused:
+        raise InputError(
+            f"{listing(refused)} has one value per area, but the table has several rows for some areas, so it "
+            "would be counted more than once. Use a column of the table."
+        )
+    return bool(several or (amounts and not refused and is_line_list(cases)))
+
+
+def _with_attributes(cases: Counted, attributes: pd.DataFrame, ledger: Ledger) -> Counted:
+    if not (lacking := [name for name in attributes if name not in cases.frame]):
+        return cases
+    joined = replace(cases, frame=cases.frame.assign(**attributes[lacking].iloc[cases.area].set_axis(cases.frame.index)))
+    ledger.enter("From the boundaries", joined.sums() - cases.sums())
+    return joined
+
+
+def _of_repeats(cases: Counted, counting: CountingSettings) -> list[str]:
+    settings, size = cases.settings, size_column(cases.settings)
+    if size is None or counting.as_written or FAMILIES[settings.family].sized_in_claims:
+        return []
+    return repeated_exposure(cases.figures(), size, explaining_columns(settings))
+
+
+def _of_rates(cases: Counted, counting: CountingSettings) -> list[str]:
+    settings = cases.settings
+    if counting.as_written or not (settings.exposure and FAMILIES[settings.family].counts_claims()):
+        return []
+    return more_events_than_people(cases.frame[settings.response], cases.frame[settings.exposure])
+
+
+def _enter_unusable(ledger: Ledger, rows: Counted) -> None:
+    """These stay, to be predicted, and the model says that it cannot use them."""
+    settings, frame, lost = rows.settings, rows.frame, np.zeros(len(rows), dtype=bool)
+    roles = ("response", "trials", "se", "weights", "expected", "offset")
+    with_expected = settings.expected and FAMILIES[settings.family].takes_exposure()
+    for name in (*columns_in(settings, roles if with_expected else (*roles, "exposure")), *settings.joint_terms):
+        empty = frame[name].isna().to_numpy() & ~lost
+        if name == settings.response and (low := range_columns(name)[0]) in frame:
+            empty &= frame[low].isna().to_numpy()
+        if empty.any():
+            ledger.leave_out(f"no value of {quoted(name)}", frame.index[empty], rows.sums(empty))
+            lost |= empty
