@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import display, frame
-from bym2core.ui.sections import data, joining, starting
+from bym2core.ui.sections import data, joining, rows, starting
 
 with frame.page("data") as pipeline:
     if pipeline.inputs.by_role():
@@ -16,6 +16,9 @@ with frame.page("data") as pipeline:
             data.table(pipeline)
             with display.reported():
                 joining.join_report(pipeline)
+            with display.reported():
+                rows.reconciliation(pipeline)
+        rows.changes(pipeline)
         with st.expander("Open a sample or a saved study instead"):
             st.caption("This replaces your files and settings. Save the study first to keep them.")
             starting.samples()

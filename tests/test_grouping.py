@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bym2core.model.families import FAMILIES
 from bym2core.grouping import group_rows
+from bym2core.model.families import FAMILIES
 
 KEY = st.sampled_from([-1, 0, 1, 2**40])
 

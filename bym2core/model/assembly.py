@@ -9,11 +9,11 @@ from scipy import sparse
 
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice
+from bym2core.grouping import group_rows
 from bym2core.messages import InputError, counted, listing, quoted
 from bym2core.model.design import Design, Term, build_design, columns_for, read_term, with_curve
 from bym2core.model.families import FAMILIES
 from bym2core.model.families.base import Likelihood
-from bym2core.grouping import group_rows
 from bym2core.model.hyperparameters import chosen_hyperparameters, mentions_noise
 from bym2core.model.kinds import NOISE
 from bym2core.model.latent import MODELS

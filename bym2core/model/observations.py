@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from bym2core.cache import cached
-from bym2core.model.families.base import Likelihood
 from bym2core.grouping import Groups, group_rows
+from bym2core.model.families.base import Likelihood
 
 
 @dataclass(frozen=True)

@@ -38,9 +38,10 @@ def counted_once(rows: Counted, counting: CountingSettings, ids: pd.Index, ledge
     cells = rows.cells(keys)
     stated = rows.frame[once].groupby(cells.of_row)
     if (mixed := (stated.nunique() > 1).any(axis=1).to_numpy()).any():
+        first = cells.of_row == mixed.argmax()
         raise InputError(
-            f"{listing(once)} should count once, but differs between {rows_named(rows.frame.index[cells.of_row == mixed.argmax()])} "
-            f"of {quoted(ids[rows.area[cells.first_row[mixed.argmax()]]])}. Name the column that it depends on.",
+            f"{listing(once)} should count once, but differs between {rows_named(rows.frame.index[first])} of "
+            f"{quoted(ids[rows.area[first][0]])}. Name the column that it depends on.",
             asks_for="exposure_per",
         )
     # It may be written on only one of the rows.
@@ -61,7 +62,10 @@ def against_map(
     cases: Counted, attributes: pd.DataFrame, counting: CountingSettings, ids: pd.Index, ledger: Ledger
 ) -> tuple[Counted, list[str]]:
     """`attributes` has a row for each area, with its whole population."""
-    single, amounts = is_line_list(cases), [name for name in attributes if name not in explaining_columns(cases.settings)]
+    single, amounts = (
+        is_line_list(cases),
+        [name for name in attributes if name not in explaining_columns(cases.settings)],
+    )
     keys = list(counting.exposure_per)
     if not (keys or counting.exposure_once):
         keys = list(period_columns(cases.figures()))
@@ -70,7 +74,8 @@ def against_map(
         raise InputError(
             f"{listing(amounts)} has one value per area, but the rows of an area differ by {listing(finer)}. Give a "
             "table of the population by area and by that, or say that each of its values has the whole population.",
-            remedies=[Remedy.of("Each has the whole population", exposure_per=(*keys, *finer))] * (not cases.settings.strata),
+            remedies=[Remedy.of("Each has the whole population", exposure_per=(*keys, *finer))]
+            * (not cases.settings.strata),
             asks_for="population",
         )
     merged = cases.merged(cases.cells(keys))
@@ -107,7 +112,9 @@ def _with_zeros(cases: Counted, known: pd.DataFrame, area: np.ndarray, ids: pd.I
 def _zeros_note(rows: Counted, ids: pd.Index) -> list[str]:
     cases = np.bincount(rows.area, rows.figures().events, len(ids))
     empty = ids[(cases == 0) & (np.bincount(rows.area, minlength=len(ids)) > 0)]
-    return [f"Each row is a case, so there are none in {counted(len(empty), 'area')}: {listing(empty)}."] * bool(len(empty))
+    return [f"Each row is a case, so there are none in {counted(len(empty), 'area')}: {listing(empty)}."] * bool(
+        len(empty)
+    )
 
 
 @dataclass(frozen=True)
@@ -121,7 +128,9 @@ class _Matched:
 def _matched(cases: Counted, people: Counted, keys: Sequence[str]) -> _Matched:
     levels, notes = [], []
     for name in keys:
-        of_cases, of_people = (part.frame[name] if name in part.frame else part.labels[name] for part in (cases, people))
+        of_cases, of_people = (
+            part.frame[name] if name in part.frame else part.labels[name] for part in (cases, people)
+        )
         case, person, more = shared_levels(of_cases, of_people)
         levels.append(np.r_[person, case])
         notes += more

@@ -42,7 +42,12 @@ def _from_version_2(manifest: Manifest) -> Manifest:
     return manifest
 
 
-MIGRATIONS: dict[int, Callable[[Manifest], Manifest]] = {1: _from_version_1, 2: _from_version_2}
+def _from_version_3(manifest: Manifest) -> Manifest:
+    """The account of the rows was not kept."""
+    return manifest | {"results": manifest["results"] and manifest["results"] | {"account": None}}
+
+
+MIGRATIONS: dict[int, Callable[[Manifest], Manifest]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
 """By the version that each starts from."""
 
 

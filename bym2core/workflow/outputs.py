@@ -81,6 +81,8 @@ def workbook(pipeline: Pipeline) -> bytes:
         "Method": pd.DataFrame(method, columns=["item", "value"]),
         "Data notes": pd.DataFrame(notes, columns=["kind", "note"]),
     }
+    if (reconciliation := pipeline.account().reconciliation) is not None:
+        titled["Reconciliation"] = reconciliation
     return workbook_bytes(titled)
 
 

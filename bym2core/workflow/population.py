@@ -1,25 +1,33 @@
 """A second table, which holds the exposure that the table of cases lacks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bym2core.ids import distinct_ids, match_ids
 from bym2core.io.joins.placement import place_ids
+from bym2core.io.rows.conditions import cells_equal, parsed
+from bym2core.io.rows.edits import edited_table
 from bym2core.io.rows.figures import Figures
 from bym2core.io.rows.outsiders import outsiders
 from bym2core.io.rows.periods import holds_periods
 from bym2core.io.rows.totals import find_totals
+from bym2core.io.source import Source
 from bym2core.io.tables.roles import usual_columns
+from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, counted, listing, quoted, using
 from bym2core.model.responses import refuse_rows
 from bym2core.notes import Caution, Remedy
-from bym2core.settings import CountingSettings
+from bym2core.settings import CountingSettings, RowSettings
 from bym2core.workflow.counted import Counted
 from bym2core.workflow.denominators import population_keys
-from bym2core.workflow.other_tables import Reading
+from bym2core.workflow.other_tables import Reading, read_other
 from bym2core.workflow.rows import Rows, explaining_columns, size_column, typed
+
+if TYPE_CHECKING:
+    from bym2core.io.boundaries.reading import Boundaries
 
 _MOST_LEVELS = 200
 
@@ -30,7 +38,38 @@ class Population:
     reading: Reading
 
 
-def people_of(population: Population, cases: Counted, counting: CountingSettings, ids: pd.Index) -> tuple[Counted, list[str]]:
+def _reading(options: tuple[tuple[str, Any], ...]) -> Reading:
+    return Reading("Population", "population_options", options)
+
+
+def population_table(source: Source | None, options: tuple[tuple[str, Any], ...], where: tuple[str, ...]) -> Table:
+    """`where` is what chooses the cases. It holds for the population too, wherever that has the column."""
+    assert source is not None
+    reading = _reading(options)
+    table = read_other(source, reading)
+    shared = [entry.column for entry in (parsed(text, table.frame.columns) for text in where) if entry]
+    conditions = [
+        text
+        for text in where
+        if (entry := parsed(text, shared)) and entry.column not in str(dict(options).get("where", ""))
+        if entry.sign != "!=" or not cells_equal(table.frame[entry.column], [entry.value], table.decimal)[1]
+    ]
+    with reading.errors():
+        chosen = edited_table(replace(table, notes=()), RowSettings(where=tuple(conditions)))
+    return replace(chosen, notes=(*table.notes, *map(reading.reworded, chosen.notes)))
+
+
+def placed_population(
+    table: Table, ids: pd.Index, boundaries: "Boundaries | None", counting: CountingSettings
+) -> Population:
+    column = counting.population_id or "area"
+    rows = Rows(table.frame, table.frame[column], table.decimal, notes=table.notes)
+    return Population(rows, _reading(counting.population_options))
+
+
+def people_of(
+    population: Population, cases: Counted, counting: CountingSettings, ids: pd.Index
+) -> tuple[Counted, list[str]]:
     """Its rows that lie in an area and are not totals of others."""
     rows, settings, size = population.rows, cases.settings, size_column(cases.settings)
     if size not in rows.frame:

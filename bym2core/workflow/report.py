@@ -6,6 +6,7 @@ from bym2core.viz.charts import fit_charts, plots
 from bym2core.viz.maps.static import static_map
 from bym2core.viz.report.page import embedded, report_page
 from bym2core.viz.wording import SCORE_TITLES, SEVERITY_TITLES
+from bym2core.workflow.changes import changes_of
 from bym2core.workflow.code import shell_command
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import run_record
@@ -43,6 +44,8 @@ def report_html(pipeline: Pipeline) -> str:
         family=FAMILIES[settings.family].title,
         model=MODELS[settings.model].title,
         notes=pipeline.notes(),
+        reconciliation=pipeline.account().reconciliation,
+        changes=[change.text for change in changes_of(pipeline.settings)],
         estimate=estimate,
         severity=smoothing.severity.estimate if smoothing.severity else None,
         severity_title=SEVERITY_TITLES[settings.severity_model],

@@ -78,7 +78,11 @@ def typed(
         else:
             columns[name], more = numbers.covariate(column, decimal, settings.categorical)
         notes += more
-        if not as_written and columns[name].dtype.kind == "f" and name not in (*categories, settings.row, settings.column):
+        if (
+            not as_written
+            and columns[name].dtype.kind == "f"
+            and name not in (*categories, settings.row, settings.column)
+        ):
             counts_things = name in (size_column(settings), settings.response) and family.whole_numbers
             columns[name], more = without_codes(columns[name], never_negative=counts_things)
             notes += more

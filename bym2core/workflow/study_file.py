@@ -5,6 +5,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -30,9 +31,10 @@ from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.migrations import migrated
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import input_records, json_bytes
+from bym2core.workflow.tally import Account
 from bym2core.workflow.versions import installed_versions
 
-FORMAT, VERSION = "bym2 study", 3
+FORMAT, VERSION = "bym2 study", 4
 _MANIFEST = "study.json"
 _SEVERITIES = {kind.severity: kind for kind in (Note, Caution)}
 _DAMAGE = (
@@ -53,6 +55,7 @@ _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
         Estimate,
         ("parameters", "areas", "has_data", "scale", "curves", "joint", "relativities", "facts", "notes", "terms"),
     ),
+    "account": (Account, ("join", "reconciliation")),
     "factors": (Factors, ("table", "bands", "scale", "variation_kept", "notes")),
     "diagnostics": (Diagnostics, ("scores", "areas", "readings")),
     "validation": (Validation, ("table", "lift", "verdict", "notes", "folds", "seed")),
@@ -101,6 +104,7 @@ def _results(pipeline: Pipeline) -> dict[str, Any]:
         "lattice": lattice
         and {"rows": lattice.rows, "columns": lattice.columns, "cells": pd.DataFrame({"cell": lattice.cell})},
         "notes": pipeline.notes(),
+        "account": parts("account", pipeline.account()),
         "estimate": parts("estimate", smoothing.estimate),
         "severity": parts("estimate", smoothing.severity.estimate if smoothing.severity else None),
         "factors": parts("factors", factors),
@@ -226,6 +230,18 @@ def _built(kind: str, stored: dict[str, Any]) -> Any:
 _READERS: dict[str, Callable[[Any], Any]] = {"notes": _notes, "scale": Scale}
 
 
+def _account(pipeline: Pipeline, data: Dataset) -> Account:
+    """For a study that kept none. It is made afresh if this release still takes the same rows from the files."""
+    with suppress(InputError):
+        for trial in (pipeline.aside(), pipeline.aside().updated(as_written=True)):
+            rows = trial.tally().rows
+            if np.array_equal(rows.area, data.area) and rows.frame.equals(data.frame):
+                return trial.account()
+    with suppress(InputError):
+        return Account(pipeline.join().as_dict(), None)
+    return Account(None, None)
+
+
 def _restore(pipeline: Pipeline, results: dict[str, Any]) -> None:
     data, estimate = _dataset(results), _built("estimate", results["estimate"])
     severity = results["severity"] and _built("estimate", results["severity"])
@@ -236,6 +252,7 @@ def _restore(pipeline: Pipeline, results: dict[str, Any]) -> None:
     pipeline.graph.put(data.graph)
     pipeline.smoothing.put(stored_fit(Model(data, pipeline.settings.model), estimate, severity))
     pipeline.notes.put(_notes(results["notes"]))
+    pipeline.account.put(_built("account", results["account"]) if results["account"] else _account(pipeline, data))
     if results["factors"]:
         pipeline.factors.put(_built("factors", results["factors"]))
     if results["diagnostics"]:

@@ -14,19 +14,28 @@ from bym2core.io.rows.edits import added_to, adding_to
 from bym2core.io.rows.ledger import IN_FILE, Ledger
 from bym2core.io.rows.outsiders import outsiders, uneven_rows
 from bym2core.io.rows.repeats import repeated_exposure
-from bym2core.io.rows.sentinels import more_events_than_people
+from bym2core.io.rows.sentinels import more_events_than_people, treating_as_missing
 from bym2core.io.rows.totals import Totals, find_totals
 from bym2core.io.rows.wide import stacking_remedies
 from bym2core.io.tables.numbers import could_be_numbers, dashes, numbers
 from bym2core.messages import InputError, counted, listing, offering, quoted, require_column, rows_named
 from bym2core.model.families import FAMILIES
-from bym2core.model.responses import range_columns
+from bym2core.model.responses import range_columns, refuse_rows
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings, ModelSettings, RowSettings
 from bym2core.workflow.counted import Counted, known_sum
 from bym2core.workflow.denominators import against_map, against_table, counted_once, is_line_list
 from bym2core.workflow.population import Population, people_of
-from bym2core.workflow.rows import AMOUNTS, ROLES, Rows, columns_in, explaining_columns, size_column, typed, used_columns
+from bym2core.workflow.rows import (
+    AMOUNTS,
+    ROLES,
+    Rows,
+    columns_in,
+    explaining_columns,
+    size_column,
+    typed,
+    used_columns,
+)
 
 _FOR_BOUNDARIES = {name: name for name in ("categorical", "as_written")}  # The remedies that reach their columns.
 _OF_THE_PEOPLE = ("exposure", "trials", "expected", "offset")
@@ -69,14 +78,18 @@ class _Placed:
 
     def join(self, ids: pd.Index) -> Join:
         rows, measured = self.rows, FAMILIES[self.rows.settings.family].measured
-        amounts = (None if measured else rows.values(name) for name in (rows.settings.response, size_column(rows.settings)))
+        amounts = (
+            None if measured else rows.values(name) for name in (rows.settings.response, size_column(rows.settings))
+        )
         return join_rows(self.placement, ids, next(amounts), next(amounts), self.totals.kept)
 
 
 def audit_join(rows: Rows, ids: pd.Index, settings: ModelSettings, counting: CountingSettings) -> Join:
     """The join alone, with the share of events and exposure that it loses where those columns can be read."""
     with suppress(InputError):  # It is reported when the columns are used.
-        return _placed(rows, ids, settings, counting, [name for name in used_columns(settings) if name in rows.frame]).join(ids)
+        return _placed(
+            rows, ids, settings, counting, [name for name in used_columns(settings) if name in rows.frame]
+        ).join(ids)
     return _placed(rows, ids, ModelSettings(), counting, []).join(ids)
 
 
@@ -120,13 +133,17 @@ def _tally(
         elif _shares_the_maps_exposure(cases, borrowed):
             cases, said = against_map(cases, attributes, counting, ids, ledger)
         elif counting.exposure_once or counting.exposure_per:
-            cases, said = (cases, []) if size_column(settings) in borrowed else counted_once(cases, counting, ids, ledger)
+            cases, said = (
+                (cases, []) if size_column(settings) in borrowed else counted_once(cases, counting, ids, ledger)
+            )
         else:
             said = [*(of_outsiders or uneven_rows(cases.figures(), ids.tolist())), *_of_repeats(cases, counting)]
         cases = _with_attributes(cases, attributes, ledger)
         # An area with no case is no gap in the table.
         if len(np.unique(cases.area)) > len(ids) - len(join.areas_without_rows):
-            join = replace(join, areas_without_rows=ids.delete(np.unique(cases.area)).tolist(), notes=placed.placement.notes)
+            join = replace(
+                join, areas_without_rows=ids.delete(np.unique(cases.area)).tolist(), notes=placed.placement.notes
+            )
         notes += [*of_netting, *of_attributes, *join.notes, *of_outsiders, *said, *_of_rates(cases, counting)]
         _enter_unusable(ledger, cases)
     adds_up = settings.response is not None and not FAMILIES[settings.family].measured
@@ -159,12 +176,18 @@ def _placed(rows: Rows, ids: pd.Index, settings: ModelSettings, counting: Counti
     area, response = placement.area, settings.response
     place = np.where(area >= 0, area, len(ids) + placement.codes)
     named = {*explaining_columns(settings), *counting.exposure_per}
-    unlabelled = [name for name in (*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns) if name not in named]
+    unlabelled = [
+        name for name in (*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns) if name not in named
+    ]
     labels = rows.frame.drop(columns=[*unlabelled, "geometry"], errors="ignore")
     labels = pd.DataFrame(labels.loc[:, ~labels.columns.duplicated()])
 
     def read(cells: pd.DataFrame) -> _Placed:
-        with nullcontext() if rows.is_table else offering(_FOR_BOUNDARIES | {name: name for name in RowSettings().values()}):
+        with (
+            nullcontext()
+            if rows.is_table
+            else offering(_FOR_BOUNDARIES | {name: name for name in RowSettings().values()})
+        ):
             frame, notes = typed(cells, settings, rows.decimal, counting.as_written)
         found, totals = Counted(frame, labels, area, settings), Totals.none(len(frame))
         if response in frame and not (FAMILIES[settings.family].measured or counting.as_written):
@@ -183,8 +206,8 @@ def _placed(rows: Rows, ids: pd.Index, settings: ModelSettings, counting: Counti
             zeroed = read(cells.assign(**{response: cells[response].astype(object).mask(dashed, "0")}))
             if zeroed.totals.proved[dashed].all():
                 zeroed.notes.append(
-                    f"Column {quoted(response)} has a dash in {rows_named(cells.index[dashed])}. The table's own totals "
-                    "leave nothing for those rows, so it was read as zero."
+                    f"Column {quoted(response)} has a dash in {rows_named(cells.index[dashed])}. The table's own "
+                    "totals leave nothing for those rows, so it was read as zero."
                 )
                 return zeroed
     return found
@@ -207,7 +230,9 @@ def _enter_rows(ledger: Ledger, rows: Rows, placed: _Placed) -> None:
         figures = np.array([len(part.cells), *(_sum_of(part.cells, name, rows.decimal) for name in names)])
         ledger.enter(IN_FILE, figures)
         ledger.leave_out(part.reason, part.cells.index, figures)
-    for reason, chosen in (placed.totals.left_out | {"no matching area": placed.totals.kept & (every.area < 0)}).items():
+    for reason, chosen in (
+        placed.totals.left_out | {"no matching area": placed.totals.kept & (every.area < 0)}
+    ).items():
         if chosen.any():
             ledger.leave_out(reason, every.frame.index[chosen], every.sums(chosen))
 
@@ -217,15 +242,18 @@ def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     amounts = [name for name in columns_in(settings, AMOUNTS) if name in rows.frame]
     if FAMILIES[settings.family].measured or not any((rows.frame[name].to_numpy() < 0).any() for name in amounts):
         return rows, []
-    cells = rows.cells([name for name in (*explaining_columns(settings), settings.offset) if name in rows.frame])
+    cells = rows.cells(
+        [name for name in (*explaining_columns(settings), *columns_in(settings, ("offset",))) if name in rows.frame]
+    )
     found = netting(rows.frame[amounts], size if size in amounts else None, cells.of_row, rows.labels)
     if found is None:
+        _refuse_negative_code(rows)
         return rows, []
     negative = [name for name in amounts if (rows.frame[name] < 0).any()]
     if found.unsettled.any():
         raise InputError(
-            f"{listing(negative)} is negative in {rows_named(rows.frame.index[found.unsettled])}, by more than the other "
-            "rows of that area and those covariates hold. Add the rows that they cancel, or correct them.",
+            f"{listing(negative)} is negative in {rows_named(rows.frame.index[found.unsettled])}, by more than the "
+            "other rows of that area and those covariates hold. Add the rows that they cancel, or correct them.",
             remedies=[Remedy.of("Leave out every negative row", where=tuple(f"{name}>=0" for name in negative))],
         )
     netted = rows.merged(found.groups, empty_is_zero=True)
@@ -235,6 +263,14 @@ def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     if found.by:
         return netted, [f"{said} the rows of the same {quoted(found.by)}, or else others like them in that area."]
     return netted, [Caution(f"{said} like rows of their area, since no column shows which rows they reverse.")]
+
+
+def _refuse_negative_code(rows: Counted) -> None:
+    """One negative count, such as -1, mostly stands for a missing one. The model refuses whatever else is negative."""
+    events, name = rows.figures().events, str(rows.settings.response)
+    if FAMILIES[rows.settings.family].whole_numbers and len(codes := np.unique(events[events < 0])) == 1:
+        fix = "Counts cannot be. Leave a missing count empty."
+        refuse_rows(rows.frame, name, events < 0, "is negative", fix, [treating_as_missing(name, codes.tolist())])
 
 
 def _attributes(
@@ -266,7 +302,9 @@ def _shares_the_maps_exposure(cases: Counted, borrowed: list[str]) -> bool:
 def _with_attributes(cases: Counted, attributes: pd.DataFrame, ledger: Ledger) -> Counted:
     if not (lacking := [name for name in attributes if name not in cases.frame]):
         return cases
-    joined = replace(cases, frame=cases.frame.assign(**attributes[lacking].iloc[cases.area].set_axis(cases.frame.index)))
+    joined = replace(
+        cases, frame=cases.frame.assign(**attributes[lacking].iloc[cases.area].set_axis(cases.frame.index))
+    )
     ledger.enter("From the boundaries", joined.sums() - cases.sums())
     return joined
 

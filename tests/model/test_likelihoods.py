@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from bym2core.model.families import FAMILIES
 from bym2core.grouping import group_rows
+from bym2core.model.families import FAMILIES
 
 COUNTS = {
     "poisson": lambda size, eta: stats.poisson(size * np.exp(eta)),

@@ -7,12 +7,12 @@ import pandas as pd
 
 from bym2core.analysis.baseline.glm import MISSING_LEVEL, rating_term
 from bym2core.analysis.baseline.reference import Cells, reference_rates
+from bym2core.grouping import Groups, group_rows
 from bym2core.messages import InputError, counted, listing, quoted, rows_named
 from bym2core.model.assembly import Dataset
 from bym2core.model.design import Term, read_term
 from bym2core.model.families import FAMILIES
 from bym2core.model.families.base import Likelihood
-from bym2core.grouping import Groups, group_rows
 from bym2core.model.responses import (
     Responses,
     missing_note,

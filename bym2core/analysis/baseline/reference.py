@@ -7,9 +7,9 @@ import pandas as pd
 from scipy import sparse
 
 from bym2core.analysis.baseline.glm import base_glm, indicators
+from bym2core.grouping import Groups, group_rows
 from bym2core.model.design import Term
 from bym2core.model.families.base import Likelihood
-from bym2core.grouping import Groups, group_rows
 
 _MOST_EM_STEPS, _SETTLED_TOTAL = 200, 1e-6  # Of the hidden counts' change in one step, as a share of all events.
 

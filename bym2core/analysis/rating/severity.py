@@ -14,9 +14,9 @@ from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.hyperparameters import PROBABILITIES, SUMMARY_COLUMNS
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.staging import Model
+from bym2core.grouping import group_rows
 from bym2core.messages import InputError, counted, quoted, rows_named
 from bym2core.model.families import FAMILIES
-from bym2core.grouping import group_rows
 from bym2core.model.penalised import FEWEST_CURVE_VALUES
 from bym2core.model.responses import NO_NEGATIVE_COSTS, numeric_column, refuse_rows
 from bym2core.notes import Caution, Remedy

@@ -38,7 +38,9 @@ class _Units:
             return of_size
         if self.unknown[parts].any():
             return of_size * bool(gap >= 0)
-        return (of_size + float(surprise_of_equal_counts(events))) * bool(abs(gap) <= tolerance(self.events[parts], events))
+        return (of_size + float(surprise_of_equal_counts(events))) * bool(
+            abs(gap) <= tolerance(self.events[parts], events)
+        )
 
 
 def _resolution(values: np.ndarray) -> float:

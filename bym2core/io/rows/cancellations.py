@@ -80,7 +80,7 @@ def _policy_column(labels: pd.DataFrame, cell: np.ndarray, negative: np.ndarray)
 def _falls_short(groups: Groups, values: np.ndarray, exposure: np.ndarray | None) -> np.ndarray:
     """The netted groups that are negative, or have a claim left with no exposure."""
     net = np.column_stack([net_sums(groups, column) for column in values.T])
-    short = (net < 0).any(axis=1)
+    short = np.asarray((net < 0).any(axis=1))
     if exposure is not None:
         short |= (net_sums(groups, exposure) == 0) & (net > 0).any(axis=1) & (groups.sums(exposure < 0) > 0)
     return short

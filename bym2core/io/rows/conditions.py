@@ -100,12 +100,16 @@ def chosen_rows(
     for (name, sign), values in alike.items():
         if sign in _ORDERS:
             for value in values:
-                tests[f"{quoted(name)} is not {sign} {value}"] = _in_order(frame[name], Entry(name, sign, value), decimal)
+                tests[f"{quoted(name)} is not {sign} {value}"] = _in_order(
+                    frame[name], Entry(name, sign, value), decimal
+                )
             continue
         found, absent = cells_equal(frame[name], values, decimal)
         tests[f"{quoted(name)} is {'not ' * (sign == '=')}{listing(values)}"] = found if sign == "=" else ~found
         if absent:
-            lacking = f"Column {quoted(name)} has no {listing(absent)}. It has {listing(distinct_ids(frame[name])[1], 12)}."
+            lacking = (
+                f"Column {quoted(name)} has no {listing(absent)}. It has {listing(distinct_ids(frame[name])[1], 12)}."
+            )
             if sign == "=" and not found.any():
                 raise InputError(lacking, asks_for="where")
             notes.append(Caution(lacking, asks_for="where"))

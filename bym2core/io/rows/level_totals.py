@@ -110,7 +110,8 @@ class _Claim:
         distance = (of_events[known] ** 2 / (2 * events - of_events)[known]).sum()
         chance = special.chdtr(known.sum(), distance) if known.sum() >= _FEWEST_FOR_DOUBT else 1.0
         if not self.adds_exposure:
-            return bool(np.log(chance + 1e-300) < -_PROOF)
+            large = (events[known] >= _FEWEST_FOR_DOUBT).sum() >= self.compared.size / 2
+            return bool(large and chance < np.exp(-_PROOF))
         known = ~np.isnan(of_exposure) & (exposure > 0)
         missed_by = np.abs(of_exposure[known]) / exposure[known]
         if len(np.unique(exposure[known])) < _FEWEST_FOR_DOUBT or np.mean(missed_by <= _ROUNDING) < _EXACT_SHARE:
@@ -140,7 +141,10 @@ def _best_subset(pool: _Claim) -> _Claim | None:
     """The parts that come closest to the total, by non-negative least squares, if each counts about once or not."""
     sums, columns = pool.sums, np.r_[pool.parts, pool.total]
     equations = np.vstack(
-        [values[~np.isnan(gap)][:, columns] for values, gap in zip((sums.events, sums.exposure), pool.gaps(), strict=True)]
+        [
+            values[~np.isnan(gap)][:, columns]
+            for values, gap in zip((sums.events, sums.exposure), pool.gaps(), strict=True)
+        ]
     )
     equations = equations[equations[:, -1] > 0][: 4 * len(columns)]
     if len(equations) < 2 or (equations[:, :-1].sum(axis=1) < equations[:, -1]).mean() > 1 - _EXACT_SHARE:
@@ -229,8 +233,8 @@ def _doubt(name: str, levels: pd.Index, claim: _Claim, needed: bool) -> Caution:
         Remedy.of(f"Leave out {_shown(total)}", where=(f"{name}!={total}",)),
     ]
     return Caution(
-        f"The rows where {quoted(name)} is {_shown(total)} come very close to the sum of {listing(levels[claim.parts])} "
-        f"in {counted(int(claim.compared.sum()), 'area')}. All were used. If they are a rounded total, everything is "
-        "counted twice, and the intervals are too narrow.",
+        f"The rows where {quoted(name)} is {_shown(total)} come very close to the sum of "
+        f"{listing(levels[claim.parts])} in {counted(int(claim.compared.sum()), 'area')}. All were used. If they are "
+        "a rounded total, everything is counted twice, and the intervals are too narrow.",
         remedies[needed:],
     )

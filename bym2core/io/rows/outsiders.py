@@ -31,7 +31,7 @@ def outsiders(figures: Figures, ids: list[str]) -> tuple[list[Remedy], list[str]
         own, shared = np.unique(figures.place[matched & ~strays]), np.unique(figures.place[strays])
         if not strays.any():
             remedies.append(remedy)
-        elif np.isin(shared, own).mean() >= _NEARLY_ALL and len(shared) <= _MOST_SHARED * len(own):
+        elif np.isin(shared, own).mean() >= _NEARLY_ALL and _MOST_SHARED * len(own) >= max(len(shared), 3):
             caution = Caution(
                 f"{listing([ids[area] for area in shared])} also got {counted(int(strays.sum()), 'row')} where "
                 f"{quoted(name)} is {listing(levels[np.unique(level[strays])])}, whose other rows match no area. "

@@ -59,7 +59,9 @@ def repeated_exposure(figures: Figures, exposure: str, terms: Collection[str]) -
         label = f"Count it once for each area{f' and {listing(per)}' * bool(per)}"
         remedies.append(Remedy.of(label, exposure_per=tuple(per)) if per else Remedy.of(label, exposure_once=True))
     for _, name, largest in sorted(differing)[:1]:
-        remedies.append(Remedy.of(f"Keep the rows where {quoted(name)} is {quoted(largest)}", where=(f"{name}={largest}",)))
+        remedies.append(
+            Remedy.of(f"Keep the rows where {quoted(name)} is {quoted(largest)}", where=(f"{name}={largest}",))
+        )
     by = f", which differ by {listing([name for _, name, _ in sorted(differing)], 3)}" * bool(differing)
     return [
         Caution(

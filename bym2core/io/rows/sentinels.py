@@ -9,10 +9,10 @@ from bym2core.ids import as_text
 from bym2core.messages import listing, quoted, rows_named
 from bym2core.notes import Caution, Remedy
 
-# One digit repeated, or nines that end as 9998 and 9997 do in surveys.
-_CODE = re.compile(r"-9|-?(?:([1-9])\1+|9{2,}[678])(?:\.9+)?")
+# One digit repeated, or nines that end as 9998 and 9997 do in surveys. A short run of other digits is mostly chance.
+_CODE = re.compile(r"(?:-?([1-9])\1{3,}|-([1-9])\2+|-9|9{2,}|888|-?9{2,}[678])(?:\.9+)?")
 # The distance from the other values, in multiples of their range, at which a code is suspect, and then certain.
-_SUSPECT, _SUSPECT_IF_SHORT, _CERTAIN = 2.0, 10.0, 100.0
+_SUSPECT, _SUSPECT_IF_SHORT, _CERTAIN_IF_NEGATIVE, _CERTAIN = 2.0, 10.0, 100.0, 10_000.0
 _LONG_CODE = 1_000
 _FEWEST_OTHERS = 5
 _LOW_RATE = 0.25
@@ -20,7 +20,7 @@ _FEWEST_EVENTS = 10
 _MOST_CODES = 8
 
 
-def _treating_as_missing(name: str, values: list[float]) -> Remedy:
+def treating_as_missing(name: str, values: list[float]) -> Remedy:
     written = [as_text(value) for value in values]
     return Remedy.of(f"Read {listing(written, quote=False)} as missing", missing=tuple(f"{name}={v}" for v in written))
 
@@ -35,33 +35,48 @@ def _outer_codes(values: np.ndarray) -> tuple[list[float], np.ndarray]:
     return codes, values
 
 
-def without_codes(column: pd.Series, never_negative: bool) -> tuple[pd.Series, list[str]]:
-    """Codes that cannot be real values become missing. Those that are merely far out get a caution."""
-    values = column.to_numpy()
+def _codes(values: np.ndarray, never_negative: bool) -> tuple[list[float], list[float], np.ndarray]:
+    """Those that cannot be real values, those that are merely far out, and the other values."""
     finite = np.isfinite(values)
     codes, others = _outer_codes(values if finite.all() else values[finite])
     if not codes or len(others) < _FEWEST_OTHERS or (width := np.ptp(others)) == 0:
-        return column, []
-    low, high = others.min(), others.max()
-    certain, suspect = [], []
+        return [], [], others
+    low, high, certain, suspect = others.min(), others.max(), [], []
     for code in codes:
         distance, long = max(low - code, code - high) / width, abs(code) >= _LONG_CODE
         wrong_sign = code < 0 <= low
-        if (long and distance >= _CERTAIN) or (wrong_sign and never_negative):
+        if (long and distance >= (_CERTAIN_IF_NEGATIVE if wrong_sign else _CERTAIN)) or (wrong_sign and never_negative):
             certain.append(code)
         elif wrong_sign or distance >= (_SUSPECT if abs(code) > _LONG_CODE / 2 else _SUSPECT_IF_SHORT):
             suspect.append(code)
+    return certain, suspect, others
+
+
+def codes_in(values: np.ndarray) -> list[float]:
+    certain, suspect, _ = _codes(values, never_negative=False)
+    return certain + suspect
+
+
+def without_codes(column: pd.Series, never_negative: bool) -> tuple[pd.Series, list[str]]:
+    """Codes that cannot be real values become missing. Those that are merely far out get a caution."""
+    values = column.to_numpy()
+    certain, suspect, others = _codes(values, never_negative)
 
     def found(chosen: list[float]) -> str:
         shown, rows = listing([as_text(code) for code in chosen], quote=False), column.index[np.isin(values, chosen)]
-        return f"Column {quoted(column.name)} has {shown} in {rows_named(rows)}, and otherwise {low:,.6g} to {high:,.6g}."
+        usual = f"{others.min():,.6g} to {others.max():,.6g}"
+        return f"Column {quoted(column.name)} has {shown} in {rows_named(rows)}, and otherwise {usual}."
 
     notes: list[str] = []
     if certain:
-        notes.append(Caution(f"{found(certain)} That is a code for a missing value, and was read as missing.", asks_for="as_written"))
+        notes.append(
+            Caution(
+                f"{found(certain)} That is a code for a missing value, and was read as missing.", asks_for="as_written"
+            )
+        )
     if suspect:
         doubt = f"{found(suspect)} It was used as a number, but looks like a code for a missing value."
-        notes.append(Caution(doubt, [_treating_as_missing(str(column.name), suspect)]))
+        notes.append(Caution(doubt, [treating_as_missing(str(column.name), suspect)]))
     return column.mask(np.isin(values, certain)) if certain else column, notes
 
 
@@ -78,12 +93,14 @@ def more_events_than_people(events: pd.Series, exposure: pd.Series) -> list[str]
     if not large.any() or (count[large] > 2 * _LOW_RATE * size[large]).any():
         return []
     codes = np.unique(count[above]).tolist()
+    if all(_CODE.fullmatch(as_text(code)) for code in codes) and without_codes(events, never_negative=True)[1]:
+        return []  # It has been said.
     only_there = len(codes) <= 3 and np.isin(count, codes).sum() == above.sum()
     return [
         Caution(
             f"{quoted(events.name)} is above {quoted(exposure.name)} in {rows_named(events.index[above])}, but only "
             f"{count[others].sum() / size[others].sum():.2%} of it in the other rows. Those rows were used. Check them "
             "for a code, a slip or swapped columns.",
-            [_treating_as_missing(str(events.name), codes)] * only_there,
+            [treating_as_missing(str(events.name), codes)] * bool(only_there),
         )
     ]

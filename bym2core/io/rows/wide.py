@@ -93,8 +93,8 @@ def stacking_remedies(columns: Sequence[str], wanted: Mapping[str, str]) -> list
 def pooling_remedies(columns: Sequence[str], repeated: Mapping[str, Sequence[str]]) -> list[Remedy]:
     """For roles that were each given several columns, if those are one quantity in several periods."""
     patterns = {}
-    for role, names in repeated.items():
-        found = {_pattern_of(name) for name in names}
+    for role, given in repeated.items():
+        found = {_pattern_of(name) for name in given}
         if len(found) > 1 or not (pattern := found.pop()):
             return []
         patterns[role] = pattern

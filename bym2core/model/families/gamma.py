@@ -5,8 +5,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from bym2core.model.families.tweedie import Tweedie
 from bym2core.grouping import Groups
+from bym2core.model.families.tweedie import Tweedie
 
 # At a total of exactly nothing, the likelihood would rise without end as the mean fell, and on a thin map faster than
 # any prior on sigma falls. So an area whose claims are all nil is given this share of one mean claim.

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from bym2core.model.families.base import Likelihood
 from bym2core.grouping import Groups
+from bym2core.model.families.base import Likelihood
 from bym2core.model.scale import Scale
 
 

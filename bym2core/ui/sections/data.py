@@ -9,6 +9,7 @@ import streamlit as st
 from bym2core.messages import ChoiceNeeded, InputError, counted
 from bym2core.ui import display, uploads
 from bym2core.ui.form import Form
+from bym2core.ui.sections import rows
 from bym2core.ui.text import plain
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
@@ -68,8 +69,12 @@ def table(pipeline: Pipeline) -> None:
             display.notes(read.notes, "Audit of the table")
         with st.expander("Reading options"):
             uploads.reading_options(form, "data")
+            with suppress(InputError):
+                form.several("Fill labels down in", "fill_down", pipeline.table_as_read().frame.columns)
+        rows.editor(pipeline)
+        rows.population(pipeline)
     with right, suppress(InputError):
-        _preview(pipeline.table().frame)
+        rows.understood(pipeline)
 
 
 @contextmanager

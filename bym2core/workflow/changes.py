@@ -1,0 +1,53 @@
+"""Every change that the user has made to how the table is read, chosen and joined, each with its undoing."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+from bym2core.messages import quoted
+from bym2core.settings import Settings
+
+_WORDING = {
+    "sheet": "Read the sheet {}",
+    "data_encoding": "Read the text as {}",
+    "separator": "Split the fields at {}",
+    "decimal": "Read {} as the decimal mark",
+    "header": "Take the column names from row {}",
+    "fill_down": "Fill the labels of {} down",
+    "visible_only": "Leave out the rows that the sheet hides",
+    "wide": "Stack the columns {} by period",
+    "where": "Keep the rows where {}",
+    "missing": "Read {} as missing",
+    "zero": "Read {} as zero",
+    "recode": "Recode {}",
+    "count_rows": "Count each row as one case",
+    "data_id": "Take the area ids from {}",
+    "drop_unmatched": "Leave out the rows that match no area",
+    "as_written": "Use totals and codes as they are written",
+    "exposure_once": "Count the exposure once for each area",
+    "exposure_per": "Count the exposure once for each area and {}",
+    "population_id": "Take the population's area ids from {}",
+    "population_options": "Read the population with {}",
+}
+
+
+@dataclass(frozen=True)
+class Change:
+    text: str
+    undo: dict[str, Any]
+    """The settings that take it back."""
+
+
+def changes_of(settings: Settings) -> list[Change]:
+    """In the order in which they act."""
+    changes = []
+    for group in (settings.table, settings.rows, settings.join, settings.counting):
+        for setting in fields(group):
+            value, wording = getattr(group, setting.name), _WORDING[setting.name]
+            if isinstance(value, tuple):
+                for entry in value:
+                    shown = "=".join(map(str, entry)) if isinstance(entry, tuple) else entry
+                    others = [other for other in value if other != entry]
+                    changes.append(Change(wording.format(quoted(shown)), {setting.name: others}))
+            elif value != setting.default:
+                changes.append(Change(wording.format(quoted(value)), {setting.name: None}))
+    return changes
