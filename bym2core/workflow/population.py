@@ -24,6 +24,7 @@ from bym2core.settings import CountingSettings, RowSettings
 from bym2core.workflow.counted import Counted
 from bym2core.workflow.denominators import population_keys
 from bym2core.workflow.other_tables import Reading, read_other
+from bym2core.workflow.placed import earlier_totals
 from bym2core.workflow.rows import Rows, explaining_columns, size_column, typed
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def placed_population(
     table: Table, ids: pd.Index, boundaries: "Boundaries | None", counting: CountingSettings
 ) -> Population:
     column = counting.population_id or "area"
-    rows = Rows(table.frame, table.frame[column], table.decimal, notes=table.notes)
+    rows = Rows(table.frame, table.frame[column], table.decimal, notes=table.notes, left_out=table.left_out)
     return Population(rows, _reading(counting.population_options))
 
 
@@ -88,7 +89,8 @@ def people_of(
     figures = Figures(labels, np.where(area >= 0, area, len(ids) + placement.codes), area >= 0, amount, None)
     kept = area >= 0
     if not counting.as_written:
-        totals = find_totals(figures, [*terms, *counting.exposure_per])
+        needed = [*terms, *counting.exposure_per]
+        totals = find_totals(figures, needed, known=earlier_totals(rows, placement, figures, (size, None), needed))
         notes += [f"Left out {counted(int(part.sum()), 'row')}: {reason}." for reason, part in totals.left_out.items()]
         notes += [*totals.cautions, *outsiders(figures.take(totals.kept), ids.tolist())[1]]
         figures, kept = figures.take(totals.kept), kept & totals.kept

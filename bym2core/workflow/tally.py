@@ -1,30 +1,28 @@
 """From a table's rows to those that a model is fitted to, with every row and event accounted for."""
 
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bym2core.io.joins.placement import Placement, place_ids
-from bym2core.io.joins.rows import Join, join_rows
+from bym2core.io.joins.rows import Join
 from bym2core.io.rows.cancellations import netting
 from bym2core.io.rows.edits import added_to, adding_to
 from bym2core.io.rows.ledger import IN_FILE, Ledger
 from bym2core.io.rows.outsiders import outsiders, uneven_rows
 from bym2core.io.rows.repeats import repeated_exposure
 from bym2core.io.rows.sentinels import more_events_than_people, treating_as_missing
-from bym2core.io.rows.totals import Totals, find_totals
 from bym2core.io.rows.wide import stacking_remedies
-from bym2core.io.tables.numbers import could_be_numbers, dashes, numbers
 from bym2core.messages import InputError, counted, listing, offering, quoted, require_column, rows_named
 from bym2core.model.families import FAMILIES
 from bym2core.model.responses import range_columns, refuse_rows
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings, ModelSettings, RowSettings
-from bym2core.workflow.counted import Counted, known_sum
+from bym2core.workflow.counted import Counted
 from bym2core.workflow.denominators import against_map, against_table, counted_once, is_line_list
+from bym2core.workflow.placed import FOR_BOUNDARIES, Placed, placed_rows, sum_of
 from bym2core.workflow.population import Population, people_of
 from bym2core.workflow.rows import (
     AMOUNTS,
@@ -37,7 +35,6 @@ from bym2core.workflow.rows import (
     used_columns,
 )
 
-_FOR_BOUNDARIES = {name: name for name in ("categorical", "as_written")}  # The remedies that reach their columns.
 _OF_THE_PEOPLE = ("exposure", "trials", "expected", "offset")
 
 
@@ -68,29 +65,13 @@ def account(found: Tally) -> Account:
     return Account(found.join.as_dict(), found.reconciliation)
 
 
-@dataclass(frozen=True, eq=False)
-class _Placed:
-    rows: Counted
-    placement: Placement
-    place: np.ndarray
-    totals: Totals
-    notes: list[str]
-
-    def join(self, ids: pd.Index) -> Join:
-        rows, measured = self.rows, FAMILIES[self.rows.settings.family].measured
-        amounts = (
-            None if measured else rows.values(name) for name in (rows.settings.response, size_column(rows.settings))
-        )
-        return join_rows(self.placement, ids, next(amounts), next(amounts), self.totals.kept)
-
-
 def audit_join(rows: Rows, ids: pd.Index, settings: ModelSettings, counting: CountingSettings) -> Join:
     """The join alone, with the share of events and exposure that it loses where those columns can be read."""
     with suppress(InputError):  # It is reported when the columns are used.
-        return _placed(
+        return placed_rows(
             rows, ids, settings, counting, [name for name in used_columns(settings) if name in rows.frame]
         ).join(ids)
-    return _placed(rows, ids, ModelSettings(), counting, []).join(ids)
+    return placed_rows(rows, ids, ModelSettings(), counting, []).join(ids)
 
 
 def tally(
@@ -116,7 +97,7 @@ def _tally(
     population: Population | None,
 ) -> Tally:
     own, borrowed = _sources(rows, settings, counting, population)
-    placed, ledger = _placed(rows, ids, settings, counting, own), Ledger()
+    placed, ledger = placed_rows(rows, ids, settings, counting, own), Ledger()
     join, notes, kept = placed.join(ids), list(placed.notes), placed.totals.kept
     _enter_rows(ledger, rows, placed)
     keeping, of_outsiders = outsiders(placed.rows.figures(placed.place).take(kept), ids.tolist())
@@ -171,63 +152,12 @@ def _sources(
     return own, borrowed
 
 
-def _placed(rows: Rows, ids: pd.Index, settings: ModelSettings, counting: CountingSettings, own: list[str]) -> _Placed:
-    placement = rows.placement or place_ids(rows.ids, ids)
-    area, response = placement.area, settings.response
-    place = np.where(area >= 0, area, len(ids) + placement.codes)
-    named = {*explaining_columns(settings), *counting.exposure_per}
-    unlabelled = [
-        name for name in (*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns) if name not in named
-    ]
-    labels = rows.frame.drop(columns=[*unlabelled, "geometry"], errors="ignore")
-    labels = pd.DataFrame(labels.loc[:, ~labels.columns.duplicated()])
-
-    def read(cells: pd.DataFrame) -> _Placed:
-        with (
-            nullcontext()
-            if rows.is_table
-            else offering(_FOR_BOUNDARIES | {name: name for name in RowSettings().values()})
-        ):
-            frame, notes = typed(cells, settings, rows.decimal, counting.as_written)
-        found, totals = Counted(frame, labels, area, settings), Totals.none(len(frame))
-        if response in frame and not (FAMILIES[settings.family].measured or counting.as_written):
-            stated = [_sum_of(part.cells, response, rows.decimal) for part in rows.left_out if part.is_total]
-            totals = find_totals(found.figures(place), named, stated)
-        for reason, part in totals.left_out.items():
-            notes.append(f"Left out {counted(int(part.sum()), 'row')} ({rows_named(frame.index[part])}): {reason}.")
-        return _Placed(found, placement, place, totals, [*notes, *totals.cautions])
-
-    cells = rows.frame[own]
-    found = read(cells)
-    if response in own and (unknown := found.rows.frame[response].isna().to_numpy()).any():
-        dashed = unknown.copy()
-        dashed[unknown] = dashes(cells[response][unknown])
-        if dashed.any():
-            zeroed = read(cells.assign(**{response: cells[response].astype(object).mask(dashed, "0")}))
-            if zeroed.totals.proved[dashed].all():
-                zeroed.notes.append(
-                    f"Column {quoted(response)} has a dash in {rows_named(cells.index[dashed])}. The table's own "
-                    "totals leave nothing for those rows, so it was read as zero."
-                )
-                return zeroed
-    return found
-
-
-def _sum_of(cells: pd.DataFrame, name: str | None, decimal: str | None) -> float:
-    """Of rows that are not used, so whatever is no number in them is passed over."""
-    with suppress(InputError):
-        if name in cells:
-            column = cells[name]
-            return known_sum(numbers(column[could_be_numbers(column)[0]], decimal)[0].to_numpy())
-    return 0.0
-
-
-def _enter_rows(ledger: Ledger, rows: Rows, placed: _Placed) -> None:
+def _enter_rows(ledger: Ledger, rows: Rows, placed: Placed) -> None:
     every, settings = placed.rows, placed.rows.settings
     ledger.enter(IN_FILE, every.sums())
     for part in rows.left_out:
         names = (name if name in every.frame else None for name in (settings.response, size_column(settings)))
-        figures = np.array([len(part.cells), *(_sum_of(part.cells, name, rows.decimal) for name in names)])
+        figures = np.array([len(part.cells), *(sum_of(part.cells, name, rows.decimal) for name in names)])
         ledger.enter(IN_FILE, figures)
         ledger.leave_out(part.reason, part.cells.index, figures)
     for reason, chosen in (
@@ -278,9 +208,9 @@ def _attributes(
 ) -> tuple[pd.DataFrame, list[str]]:
     if rows.areas is None or not borrowed:
         return pd.DataFrame(), []
-    with offering(_FOR_BOUNDARIES):
+    with offering(FOR_BOUNDARIES):
         attributes, notes = typed(pd.DataFrame(rows.areas[borrowed]), settings, None, counting.as_written)
-    return attributes, [added_to(note, RowSettings()).for_settings(_FOR_BOUNDARIES) for note in notes]
+    return attributes, [added_to(note, RowSettings()).for_settings(FOR_BOUNDARIES) for note in notes]
 
 
 def _shares_the_maps_exposure(cases: Counted, borrowed: list[str]) -> bool:

@@ -198,5 +198,5 @@ def test_a_negative_count_that_reverses_nothing_is_offered_as_a_code():
 def test_a_cancellation_beyond_all_that_its_area_has_is_refused():
     table = transactions(2)[1]
     table.loc[len(table) - 1, "pop"] = -500
-    with pytest.raises(InputError, match="negative in row 641, by more than"):
+    with pytest.raises(InputError, match=r"negative in rows? .*641, by more than"):
         reading(table).prepared()

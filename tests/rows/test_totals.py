@@ -61,6 +61,22 @@ def test_crossed_totals_and_subtotals_come_apart():
     assert set(pipeline.prepared().data.frame["age"]) == set(truth["age"])
 
 
+@pytest.mark.parametrize(
+    ("where", "query"),
+    [
+        ("year!=2020", "year != 2020"),
+        (["sex=T", "year!=2020"], "year != 2020"),
+        (["sex=F", "year=0"], "sex == 'F'"),
+        ("sex!=M", "sex == 'F'"),
+    ],
+    ids=range(4),
+)
+def test_a_total_is_known_even_when_some_of_its_parts_are_left_out(where, query):
+    truth = strata_table(13, sex=["F", "M"], year=[2020, 2021, 2022])
+    table = with_total(with_total(truth, "year", 0), "sex", "T")
+    assert_reads_as(reading(table, where=where), truth.query(query))
+
+
 def test_a_large_table_is_searched_by_a_sample_and_mended_whole():
     truth = strata_table(2, sex=["F", "M"], age=range(100), year=range(2015, 2020))
     assert_reads_as(reading(with_total(truth, "sex", "P")), truth)

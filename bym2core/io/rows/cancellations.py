@@ -49,15 +49,16 @@ def netting(amounts: pd.DataFrame, size: str | None, cell: np.ndarray, labels: p
     own = np.arange(len(cell))
     link = np.where(np.isin(policy, policy[negative]), policy, len(cell) + own) if by else own
     groups = group_rows(link)
+    uncovered = negative & _falls_short(groups, values, exposure)[groups.of_row]
     reversals = negative if exposure is None else negative & (exposure >= 0)
-    if by and 2 * _falls_short(groups, values, exposure)[groups.of_row][reversals].sum() > reversals.sum():
+    if by and 2 * uncovered[reversals].sum() > reversals.sum():
         return None
     # A policy that stays negative was written in an earlier extract, or under another number.
     for _ in range(values.shape[1] + 1):
         if not (short := _falls_short(groups, values, exposure)).any():
             break
         groups = _with_cover(groups, short, values, exposure, cell)
-    return Netting(groups, negative, by, negative & _falls_short(groups, values, exposure)[groups.of_row])
+    return Netting(groups, negative, by, uncovered & _falls_short(groups, values, exposure)[groups.of_row])
 
 
 def _policy_column(labels: pd.DataFrame, cell: np.ndarray, negative: np.ndarray) -> tuple[str | None, np.ndarray]:

@@ -1,7 +1,7 @@
 """What the checks of a table's arithmetic work on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ class Figures:
     matched: np.ndarray
     events: np.ndarray
     exposure: np.ndarray | None
+    wanted: np.ndarray | None = None
+    """False for rows that the user left out, which are here only to complete the sums. None if there are none."""
 
     def __len__(self) -> int:
         return len(self.place)
@@ -30,11 +32,8 @@ class Figures:
     def take(self, rows: np.ndarray) -> "Figures":
         if rows.all():
             return self
-        exposure = None if self.exposure is None else self.exposure[rows]
-        return Figures(self.labels[rows], self.place[rows], self.matched[rows], self.events[rows], exposure)
-
-    def with_events(self, events: np.ndarray) -> "Figures":
-        return replace(self, events=events)
+        exposure, wanted = (None if part is None else part[rows] for part in (self.exposure, self.wanted))
+        return Figures(self.labels[rows], self.place[rows], self.matched[rows], self.events[rows], exposure, wanted)
 
     def sample(self) -> "Figures":
         """All the rows of a few places, so that a table of millions with nothing wrong costs next to nothing."""

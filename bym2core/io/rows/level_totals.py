@@ -193,6 +193,9 @@ def _excess(figures: Figures, level: np.ndarray, claim: _Claim, named: str, part
     complete = ~(claim.sums.unknown_events | claim.sums.unknown_exposure)[:, claim.total]
     stands_in = ((~claim.compared | (complete & ~exact)) & (claim.sums.rows[:, claim.total] > 0))[place]
     stands_in &= not parts_needed
+    if (wanted := figures.wanted) is not None:
+        # A total also holds the parts that were left out, so it can stand only where all of them were.
+        stands_in = np.full(len(level), not (wanted & is_part).any())
     proved = exact[place] & (is_total | is_part)
     return [
         Excess(is_total & ~stands_in, f"totals of other rows of their area{named}", proved),

@@ -1,5 +1,7 @@
 """Rows from outside the map that meet an area only by sharing its name, as a county of the next state may."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bym2core.io.rows.figures import Figures
@@ -8,6 +10,7 @@ from bym2core.notes import Caution, Remedy
 
 _MOST_LEVELS = 300
 _MOST_KEPT = 12
+_SAMPLE_ROWS = 10_000  # Of those that match, and as many of those that do not.
 _NEARLY_ALL = 0.9
 _MOST_SHARED = 0.5  # Of an outside level's rows, and of the areas. More would be no accident of naming.
 
@@ -18,14 +21,31 @@ def _keeping(name: str, levels: list[str]) -> Remedy:
     )
 
 
+def _inside(level: np.ndarray, matched: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
+    """The few levels whose rows mostly match, provided that nearly all unmatched rows have other levels."""
+    inside = np.bincount(level, matched * weight) > _MOST_SHARED * np.bincount(level, weight)
+    return inside if 0 < inside.sum() <= _MOST_KEPT and (~inside[level[~matched]]).mean() >= _NEARLY_ALL else None
+
+
+def _screened(figures: Figures) -> Figures:
+    """With only the columns that tell the rows apart in a sample."""
+    count = np.bincount(figures.matched)
+    weight = np.maximum(count / _SAMPLE_ROWS, 1)[figures.matched.astype(int)]
+    drawn = np.random.default_rng(0).random(len(figures)) * weight < 1
+    sample, weight = figures.take(drawn), weight[drawn]
+    names = [
+        name for name, level, _ in sample.categories(_MOST_LEVELS) if _inside(level, sample.matched, weight) is not None
+    ]
+    return replace(figures, labels=figures.labels[names])
+
+
 def outsiders(figures: Figures, ids: list[str]) -> tuple[list[Remedy], list[str]]:
     """Ways to keep just the map's own rows, by a column that tells them apart, and a caution if others slipped in."""
     matched, remedies = figures.matched, []
     if matched.all() or not matched.any():
         return [], []
-    for name, level, levels in figures.categories(_MOST_LEVELS):
-        inside = np.bincount(level, matched) > _MOST_SHARED * np.bincount(level)
-        if not 0 < inside.sum() <= _MOST_KEPT or (~inside[level[~matched]]).mean() < _NEARLY_ALL:
+    for name, level, levels in _screened(figures).categories(_MOST_LEVELS):
+        if (inside := _inside(level, matched, np.ones(len(level)))) is None:
             continue
         remedy, strays = _keeping(name, levels[inside].tolist()), matched & ~inside[level]
         own, shared = np.unique(figures.place[matched & ~strays]), np.unique(figures.place[strays])

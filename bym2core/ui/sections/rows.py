@@ -156,7 +156,7 @@ def _account(table: pd.DataFrame) -> None:
         for is_change in [item not in (IN_FILE, USED)]
     }
     shown = pd.DataFrame(list(lines.values()), list(lines), table.columns)
-    st.table(shown.style.set_properties(**{"text-align": "right"}), border="horizontal")
+    st.table(shown, border="horizontal")
 
 
 def changes(pipeline: Pipeline) -> None:
