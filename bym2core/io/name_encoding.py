@@ -44,6 +44,37 @@ _COMMON_CODES = {
     "cp874": ("cp874", ((0xA1, 0xCE), (0xD0, 0xD9), (0xE0, 0xEC))),
 }
 _WIDER = {"iso8859-1": "cp1252", "shift_jis": "cp932", "gbk": "gb18030", "gb2312": "gb18030", "euc_kr": "cp949"}
+# The language drivers that byte 29 of a .dbf names, as GDAL and Visual FoxPro list them. Left out are 0x57 ("ANSI"),
+# which most programs write whatever the text is, and Kamenický (0x68) and Mazovia (0x69), which Python cannot decode.
+_LANGUAGE_DRIVERS = {
+    "cp437": (0x01, 0x09, 0x0B, 0x0D, 0x0F, 0x11, 0x15, 0x18, 0x19, 0x1B),
+    "cp737": (0x6A, 0x86),
+    "cp850": (0x02, 0x0A, 0x0E, 0x10, 0x12, 0x14, 0x16, 0x1A, 0x1D, 0x25, 0x37),
+    "cp852": (0x1F, 0x22, 0x23, 0x40, 0x64, 0x87),
+    "cp857": (0x6B, 0x88),
+    "cp860": (0x24,),
+    "cp861": (0x67,),
+    "cp863": (0x1C, 0x6C),
+    "cp865": (0x08, 0x17, 0x66),
+    "cp866": (0x26, 0x65),
+    "cp874": (0x50, 0x7C),
+    "cp932": (0x13, 0x7B),
+    "gbk": (0x4D, 0x7A),
+    "cp949": (0x4E, 0x79),
+    "cp950": (0x4F, 0x78),
+    "cp1250": (0xC8,),
+    "cp1251": (0xC9,),
+    "cp1252": (0x03, 0x58, 0x59),
+    "cp1253": (0xCB,),
+    "cp1254": (0xCA,),
+    "cp1255": (0x7D,),
+    "cp1256": (0x7E,),
+    "cp1257": (0xCC,),
+    "mac-roman": (0x04,),
+    "mac-cyrillic": (0x96,),
+    "mac-latin2": (0x97,),
+    "mac-greek": (0x98,),
+}
 _PUNCTUATION = set("’‘“”–—«»°ºª·\xa0\u3000（）")
 _FIX = "name the encoding"
 _RIVAL_MARGIN = 0.1  # Of the letters. An encoding that explains nearly as many as the best may well be the right one.
@@ -58,6 +89,11 @@ def codec_named(name: str) -> str | None:
         return codec if b"id \\u0041 1".decode(codec) == "id \\u0041 1" else None
     except (LookupError, ValueError):
         return None
+
+
+def dbf_encoding(dbf: bytes) -> str | None:
+    """The encoding that the header of a .dbf states."""
+    return next((codec for codec, drivers in _LANGUAGE_DRIVERS.items() if dbf[29] in drivers), None)
 
 
 def decoded(value: bytes, encoding: str, errors: str = "strict") -> str:

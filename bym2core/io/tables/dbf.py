@@ -6,16 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bym2core.io.name_encoding import dbf_encoding
 from bym2core.io.source import Source
 from bym2core.io.tables.text import choose_encoding
 from bym2core.messages import InputError, counted, listing, quoted
 
-# Writers put 0x57 ("ANSI") on files of any encoding, so it is not here.
-_CODE_PAGES = {
-    0x01: "cp437", 0x02: "cp850", 0x03: "cp1252", 0x13: "cp932", 0x4D: "cp936", 0x4E: "cp949", 0x4F: "cp950",
-    0x64: "cp852", 0x65: "cp866", 0x78: "cp950", 0x79: "cp949", 0x7A: "cp936", 0x7B: "cp932", 0x7C: "cp874",
-    0x7D: "cp1255", 0x7E: "cp1256", 0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253",
-}  # fmt: skip
 _BINARY_TYPES = {("I", 4): "<i4", ("B", 8): "<f8"}
 
 
@@ -81,7 +76,7 @@ def read_dbf(source: Source, encoding: str | None) -> tuple[pd.DataFrame, list[s
     fields, live = _fields(source)
     cells = [cell for field in fields for cell in (field.name, *(field.values() if field.kind == "C" else ()))]
     text = b"\n".join(cell for cell in dict.fromkeys(cells) if not cell.isascii())
-    encoding, notes = choose_encoding(text, encoding, _CODE_PAGES.get(source.content[29]))
+    encoding, notes = choose_encoding(text, encoding, dbf_encoding(source.content))
     readable = [f for f in fields if f.kind in "CNFLD" or (f.kind, f.cells.shape[1]) in _BINARY_TYPES]
     if unread := [f.name.decode(encoding, "replace") for f in fields if not any(f is other for other in readable)]:
         notes.append(f"Left out {listing(unread)}: memo and other special DBF fields are not read.")

@@ -12,18 +12,12 @@ from bym2core.io.boundaries.archive import Member
 from bym2core.io.boundaries.formats.base import Features, Offer, require_few_rows
 from bym2core.io.boundaries.formats.gdal import read_with_gdal
 from bym2core.io.boundaries.repair import require_few_vertices
-from bym2core.io.name_encoding import choose_encoding, codec_named, decoded
+from bym2core.io.name_encoding import choose_encoding, codec_named, dbf_encoding, decoded
 from bym2core.messages import InputError, quoted
 
 MAGIC = b"\x00\x00\x27\x0a"
 _HEADER = 100
 _POINTS_AND_LINES = (1, 3, 8, 11, 13, 18, 21, 23, 28)
-# The language byte of a .dbf. 0x57 is left out: most programs write it whatever the text is.
-_LANGUAGES = {
-    0x01: "cp437", 0x02: "cp850", 0x03: "cp1252", 0x13: "cp932", 0x26: "cp866", 0x4D: "gbk", 0x4E: "cp949",
-    0x4F: "cp950", 0x50: "cp874", 0x58: "cp1252", 0x59: "cp1252", 0x64: "cp852", 0x65: "cp866", 0x7D: "cp1255",
-    0x7E: "cp1256", 0xC8: "cp1250", 0xC9: "cp1251", 0xCA: "cp1254", 0xCB: "cp1253", 0xCC: "cp1257",
-}  # fmt: skip
 
 
 def offers(file: Member, others: Sequence[Member], encoding: str | None) -> list[Offer]:
@@ -61,7 +55,7 @@ def _read(file: Member, parts: dict[str, Member], encoding: str | None) -> Featu
             path.with_suffix(suffix).write_bytes(content)
         # Latin-1 keeps every byte, so the real encoding can be settled afterwards.
         read = read_with_gdal(path, "ESRI Shapefile", name, encoding="ISO-8859-1")
-    declared = codec_named(_text_of(parts.get(".cpg"))) or _LANGUAGES.get(dbf[29])
+    declared = codec_named(_text_of(parts.get(".cpg"))) or dbf_encoding(dbf)
     table, codec, encoding_notes = _recoded(read.table, declared, encoding)
     crs = _text_of(parts.get(".prj")) or None
     return Features(table, read.shapes, crs, codec, [*notes, *read.notes, *encoding_notes])
