@@ -7,7 +7,7 @@ from typing import Any
 
 import streamlit as st
 
-from bym2core.io.source import SHAPEFILE_PARTS, Source
+from bym2core.io.source import PART_SETS, Source
 from bym2core.messages import ChoiceNeeded, listing
 from bym2core.settings import BoundarySettings, Settings, TableSettings
 from bym2core.ui import display, remedies, state, warming
@@ -81,12 +81,13 @@ def _hold(role: str, offer: _Offer | None) -> None:
 
 
 def _with_earlier_parts(sources: tuple[Source, ...]) -> tuple[Source, ...]:
-    """A shapefile's parts may come one at a time. A second .shp starts a new set."""
+    """A layer's parts may come one at a time. A second .shp, .tab or .mif starts a new set."""
     offer = _held("areas")
     earlier = offer.sources if offer else state.visit().pipeline.inputs.areas
     paths = [PurePath(source.name.lower()) for source in (*earlier, *sources)]
     suffixes = [path.suffix for path in paths]
-    if len({path.stem for path in paths}) > 1 or set(suffixes) - set(SHAPEFILE_PARTS) or suffixes.count(".shp") > 1:
+    one_set = any(set(suffixes) <= set(parts) and suffixes.count(parts[0]) <= 1 for parts in PART_SETS)
+    if len({path.stem for path in paths}) > 1 or not one_set:
         return sources
     return tuple(dict(zip(suffixes, (*earlier, *sources), strict=True)).values())
 

@@ -17,6 +17,7 @@ from bym2core.messages import InputError, quoted
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, OSError, ValueError, NotImplementedError, OverflowError)
 _ZIP_STARTS = (b"PK\x03\x04", b"PK\x05\x06")
+_WORKBOOK_PARTS = ("xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml")
 _DEEPEST = 2
 _ONLY_NEEDED = "Zip only the boundary file and its parts."
 
@@ -49,6 +50,13 @@ def members_of(sources: Sequence[Source]) -> list[Member]:
     return [member for file in loose for member in _expanded(file, tally, 0, alone=len(loose) == 1)]
 
 
+def parts_beside(file: Member, others: Sequence[Member]) -> dict[str, Member]:
+    """By suffix, the files that share its folder and stem. Where case tells two apart, the exact match wins."""
+    stem = str(file.path.with_suffix("")).lower()
+    beside = [other for other in others if other.suffix and str(other.path.with_suffix("")).lower() == stem]
+    return {other.suffix: other for other in sorted(beside, key=lambda other: other.path.stem == file.path.stem)}
+
+
 @dataclass
 class _Tally:
     files: int = 0
@@ -70,7 +78,11 @@ def _expanded(file: Member, tally: _Tally, depth: int, alone: bool = False) -> I
     may_be_packed = depth < _DEEPEST and (not file.zipped or file.suffix in (".zip", ".kmz", ".gz"))
     start = file.read(4) if may_be_packed else b""
     if start in _ZIP_STARTS:
-        for member in _unzipped(file, tally, PurePosixPath() if alone else file.path):
+        members = list(_unzipped(file, tally, PurePosixPath() if alone else file.path))
+        if any(member.path.match(part) for member in members for part in _WORKBOOK_PARTS):
+            yield file
+            return
+        for member in members:
             yield from _expanded(member, tally, depth + 1)
     elif start.startswith(b"\x1f\x8b"):
         yield _gunzipped(file, tally)

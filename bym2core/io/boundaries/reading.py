@@ -12,9 +12,10 @@ from geopandas import GeoDataFrame
 from bym2core.cache import cached
 from bym2core.ids import as_text, distinct_ids
 from bym2core.io.boundaries.coordinates import resolve_crs
-from bym2core.io.boundaries.formats.catalogue import catalogue, choose
+from bym2core.io.boundaries.formats.catalogue import select
 from bym2core.io.boundaries.id_columns import distinct_shares, guess_id, nearly_unique_labels
 from bym2core.io.boundaries.merging import merge_rows
+from bym2core.io.boundaries.points import cells_around, flat_points, is_point_layer
 from bym2core.io.boundaries.repair import flat_polygons, repaired
 from bym2core.io.source import Source
 from bym2core.messages import InputError, counted, listing, quoted, require_column, rows_named, using
@@ -30,6 +31,8 @@ class Layer:
     name: str
     layers: tuple[str, ...]
     encoding: str
+    of_points: bool = False
+    """Whether it holds points in place of polygons. They become areas once it is known which share an id."""
 
     @cached
     def attributes(self) -> pd.DataFrame:
@@ -62,20 +65,20 @@ def read_boundaries(sources: Sequence[Source], settings: BoundarySettings) -> Bo
 
 def read_layer(sources: Sequence[Source], settings: BoundarySettings) -> Layer:
     """Everything that does not depend on the id column."""
-    entries = catalogue(sources, settings.encoding)
-    name = choose(list(entries), settings.layer)
-    features = entries[name].offer.read()
-    shapes, not_polygons = flat_polygons(features.shapes)
+    chosen = select(sources, settings.encoding, settings.layer)
+    features, file = chosen.entry.offer.read(), chosen.entry.file
+    of_points = is_point_layer(features.shapes)
+    shapes, left_out = flat_points(features.shapes) if of_points else flat_polygons(features.shapes)
     crs, crs_notes = resolve_crs(shapes, features.crs, settings.crs)
-    shapes, repair_notes = repaired(shapes, crs is not None and crs.is_geographic)
-    notes = [*features.notes, *crs_notes, *repair_notes]
-    if entries[name].file.zipped or len(sources) > 1:
-        notes.insert(0, f"The boundaries come from {quoted(entries[name].file.path.name)}.")
-    if not_polygons.any():
-        rows = np.flatnonzero(not_polygons) + 1
-        notes.append(Caution(f"Points and lines are not areas, and were left out ({rows_named(rows)})."))
-    frame = GeoDataFrame(_plain_table(features.table), geometry=shapes, crs=crs)[~not_polygons]
-    return Layer(frame, tuple(notes), name, tuple(entries), features.encoding)
+    shapes, repair_notes = (shapes, []) if of_points else repaired(shapes, crs is not None and crs.is_geographic)
+    notes = [*chosen.notes, *features.notes, *crs_notes, *repair_notes]
+    if file.zipped or len(sources) > 1:
+        notes.insert(0, f"The boundaries come from {quoted(file.path.name)}.")
+    if left_out.any():
+        kinds, rows = "Lines" if of_points else "Points and lines", np.flatnonzero(left_out) + 1
+        notes.append(Caution(f"{kinds} are not areas, and were left out ({rows_named(rows)})."))
+    frame = GeoDataFrame(_plain_table(features.table), geometry=shapes, crs=crs)[~left_out]
+    return Layer(frame, tuple(notes), chosen.name, chosen.layers, features.encoding, of_points)
 
 
 def identify(layer: Layer, id_column: str | None) -> Boundaries:
@@ -88,6 +91,10 @@ def identify(layer: Layer, id_column: str | None) -> Boundaries:
         require_column(id_column, table.columns, "the boundaries", "id")
     area_of, ids, id_notes = _row_ids(layer, id_column)
     notes += id_notes
+    if layer.of_points:
+        crs = layer.frame.crs
+        shapes, cell_notes = cells_around(shapes, area_of, ids, crs is not None and crs.is_geographic)
+        notes += cell_notes
     conflicts: dict[str, str] = {}
     if len(ids) < len(table):
         shared = ids[np.bincount(area_of) > 1]

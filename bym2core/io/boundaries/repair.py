@@ -19,15 +19,14 @@ def flat_polygons(shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each row's polygons in two dimensions, or None, and which rows held only points or lines."""
     require_few_vertices(int(shapely.get_num_coordinates(shapes).sum()))
     shapes = np.where(shapely.is_empty(shapes), None, shapes)  # type: ignore[call-overload]
-    present, dimensions = ~shapely.is_missing(shapes), shapely.get_dimensions(shapes)
+    present = ~shapely.is_missing(shapes)
     for row in np.flatnonzero(shapely.get_type_id(shapes) == GeometryType.GEOMETRYCOLLECTION):
         shapes[row] = shapely.MultiPolygon(_polygons_in(shapes[row])) or None
     is_polygon = np.isin(shapely.get_type_id(shapes), _POLYGONS)
     if not present.any():
         raise InputError("The layer has no shapes. Check that this is the right file.")
     if not is_polygon.any():
-        kind = "lines" if dimensions.max() == 1 else "points"
-        raise InputError(f"The layer holds {kind}, not polygons. Use a file with the outline of each area.")
+        raise InputError("The layer holds lines, not polygons. Use a file with the outline of each area.")
     shapes[~is_polygon] = None
     deep = shapely.get_coordinate_dimension(shapes) > 2
     shapes[deep] = shapely.force_2d(shapes[deep])

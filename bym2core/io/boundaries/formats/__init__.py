@@ -1,1 +1,1 @@
-"""One reader for each boundary format. GDAL opens only shapefiles and GeoPackages, and only after a check."""
+"""One reader for each boundary format. GDAL sees only checked copies, under names of our own."""

@@ -1,7 +1,9 @@
 """What the readers have in common."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any
 
 import numpy as np
@@ -10,9 +12,34 @@ import shapely
 
 from bym2core import limits
 from bym2core.io.boundaries.repair import require_few_vertices
-from bym2core.messages import counted
+from bym2core.messages import InputError, counted
 
 DEGREES = "EPSG:4326"
+SOME_LINE = shapely.LineString([(0, 0), (1, 1)])
+"""Stands for any line. Lines are refused or left out, so only their kind matters."""
+_UNPLACED = shapely.Point(np.inf, np.inf)
+
+
+class Holds(IntEnum):
+    """What a layer holds, as far as is known before it is read. The best for areas comes first."""
+
+    POLYGONS = 0
+    POINTS = 1
+    LINES = 2
+    NOTHING = 3
+
+    @classmethod
+    def of_type(cls, name: str) -> "Holds":
+        """From the name of a geometry type. One that says nothing, such as 'Unknown', may mean polygons."""
+        if "POINT" in name.upper():
+            return cls.POINTS
+        return cls.LINES if re.search("LINE|CURVE$", name.upper()) else cls.POLYGONS
+
+    @classmethod
+    def of_shapes(cls, shapes: np.ndarray) -> "Holds":
+        dimensions = set(shapely.get_dimensions(shapes).tolist())
+        kinds = {2: cls.POLYGONS, 0: cls.POINTS, 1: cls.LINES}
+        return next((kind for dimension, kind in kinds.items() if dimension in dimensions), cls.NOTHING)
 
 
 @dataclass(frozen=True)
@@ -32,7 +59,18 @@ class Offer:
 
     name: str
     read: Callable[[], Features] = field(repr=False)
-    may_hold_polygons: bool = True
+    holds: Holds = Holds.POLYGONS
+    second_choice: bool = False
+    """Whether it gives way to a layer of the same kind in one of the usual formats."""
+
+
+def refused(name: str, error: InputError, holds: Holds = Holds.POLYGONS, second_choice: bool = False) -> Offer:
+    """A layer that cannot be read, which matters only if it is the one chosen."""
+
+    def read() -> Features:
+        raise error
+
+    return Offer(name, read, holds, second_choice)
 
 
 def require_few_rows(count: int) -> None:
@@ -69,6 +107,17 @@ class PolygonBuilder:
             raise ValueError("a coordinate is not a number")
         self.unclosed += bool((flat[0] != flat[-1]).any())
         return shapely.linearrings(flat)
+
+
+def points_at(positions: Iterable[Any]) -> shapely.Geometry:
+    """Never fails, because a stray point among polygons is left out whatever its coordinates are."""
+    try:
+        places = [(float(x), float(y)) for x, y, *_ in positions]
+    except (ValueError, TypeError, OverflowError):
+        return _UNPLACED
+    if not places or not np.isfinite(places).all():
+        return _UNPLACED
+    return shapely.Point(places[0]) if len(places) == 1 else shapely.MultiPoint(places)
 
 
 def shape_array(shapes: Sequence[shapely.Geometry | None]) -> np.ndarray:

@@ -2,6 +2,8 @@
 
 import json
 import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -9,60 +11,101 @@ import numpy as np
 import shapely
 
 from bym2core.io.boundaries.archive import Member
+from bym2core.io.boundaries.formats import esri_json
 from bym2core.io.boundaries.formats.base import (
     DEGREES,
+    SOME_LINE,
     Features,
+    Holds,
     Offer,
     PolygonBuilder,
     closed_rings_note,
+    points_at,
+    refused,
     shape_array,
     table_of,
 )
 from bym2core.io.boundaries.formats.text import text_of
 from bym2core.io.boundaries.repair import require_few_vertices
-from bym2core.messages import InputError, quoted
+from bym2core.messages import InputError, counted, quoted
+from bym2core.notes import Caution
 
 _MALFORMED = (ValueError, TypeError, KeyError, IndexError, AttributeError, OverflowError, RecursionError)
 _BETWEEN_RECORDS = re.compile(r"[\s\x1e]*")
-# Points and lines are refused or left out, so only their kind matters.
-_STAND_INS = dict.fromkeys(("Point", "MultiPoint"), shapely.Point(0, 0)) | dict.fromkeys(
-    ("LineString", "MultiLineString"), shapely.LineString([(0, 0), (1, 1)])
-)
+_POINTS = ("Point", "MultiPoint")
+_LINES = ("LineString", "MultiLineString")
+_SIGNS_OF_SHAPES = re.compile(rb'"(Feature(Collection)?|Topology|esriGeometry\w+|rings)"')
+
+
+@dataclass(frozen=True)
+class _Topology:
+    arcs: list[np.ndarray]
+    transform: dict[str, Any] | None
 
 
 def offers(file: Member, encoding: str | None) -> list[Offer]:
     content = file.read()
-    if file.zipped and file.suffix == ".json" and not re.search(rb'"(Feature(Collection)?|Topology)"', content):
+    if file.zipped and file.suffix == ".json" and not _SIGNS_OF_SHAPES.search(content):
         return []
     text, codec, notes = text_of(content, None, encoding)
-    builder = PolygonBuilder()
 
-    def read(records: list[Any], document: dict[str, Any]) -> Features:
+    def read(reader: Callable[[], Features], reply: dict[str, Any]) -> Features:
         try:
-            arcs = _arcs(document) if document.get("type") == "Topology" else None
-            shapes = [_shape(record if arcs is not None else record["geometry"], builder, arcs) for record in records]
-            table = table_of([_attributes(record) for record in records])
+            features = reader()
         except (*_MALFORMED, shapely.errors.ShapelyError) as error:
             raise _refusal(file, error) from None
-        all_notes = [*notes, *closed_rings_note(builder.unclosed)]
-        return Features(table, shape_array(shapes), _stated_crs(document), codec, all_notes)
+        said = [*notes, *features.notes, *_cut_short(reply, len(features.table), file.path.name)]
+        return replace(features, encoding=codec, notes=said)
 
     try:
         document = _parsed(text)
-        layers = _layers(document, file.path.stem)
+        if "error" in document and "features" not in document:
+            raise InputError(f"{quoted(file.path.name)} holds a server's error message, not a map. Download it again.")
         return [
-            Offer(name, partial(read, records, document), any(map(_may_be_polygon, records)))
-            for name, records in layers.items()
+            Offer(name, partial(read, partial(esri_json.read, part, file.path.name), part), esri_json.holds(part), True)
+            for name, part in esri_json.feature_sets(document, file.path.stem).items()
+        ] or [
+            Offer(name, partial(read, partial(_features, records, document), document), _holds(records))
+            for name, records in _layers(document, file.path.stem).items()
         ]
     except _MALFORMED as error:
+        if b'"Feature' not in content and b'"Topology"' not in content:
+            return [refused(file.path.stem, _refusal(file, error), Holds.NOTHING)]
         raise _refusal(file, error) from None
+
+
+def _features(records: list[Any], document: dict[str, Any]) -> Features:
+    builder = PolygonBuilder()
+    topology = _Topology(_arcs(document), document.get("transform")) if document.get("type") == "Topology" else None
+    shapes = [_shape(record if topology else record["geometry"], builder, topology) for record in records]
+    table = table_of([_attributes(record) for record in records])
+    return Features(table, shape_array(shapes), _stated_crs(document), notes=closed_rings_note(builder.unclosed))
+
+
+def _cut_short(reply: dict[str, Any], returned: int, name: str) -> list[str]:
+    """Servers send only so many features at a time, and say so beside them."""
+    places = [place for place in (reply, reply.get("properties")) if isinstance(place, dict) and "features" in reply]
+    counts = [str(place.get(key)) for place in places for key in ("numberMatched", "totalFeatures")]
+    matched = max((int(count) for count in counts if re.fullmatch(r"[0-9]{1,18}", count)), default=0)
+    if matched > returned:
+        found = f"it has {returned:,} of the {matched:,} features that the server found"
+    elif any(place.get("exceededTransferLimit") in (True, "true") for place in places):
+        found = f"the server stopped at its limit, after {counted(returned, 'feature')}"
+    else:
+        return []
+    return [
+        Caution(
+            f"The download {quoted(name)} is incomplete: {found}. The other areas are missing from the map, and from "
+            "their neighbours' estimates. Download the whole layer, or join its pages into one file."
+        )
+    ]
 
 
 def _refusal(file: Member, error: Exception) -> InputError:
     if isinstance(error, InputError):
         return error
     where = f" at line {error.lineno:,}, column {error.colno:,}" if isinstance(error, json.JSONDecodeError) else ""
-    return InputError(f"{quoted(file.path.name)} is not valid GeoJSON or TopoJSON{where}. Export it again.")
+    return InputError(f"{quoted(file.path.name)} is not valid GeoJSON, TopoJSON or Esri JSON{where}. Export it again.")
 
 
 def _parsed(text: str) -> dict[str, Any]:
@@ -88,8 +131,6 @@ def _layers(document: dict[str, Any], stem: str) -> dict[str, list[Any]]:
     kind = document.get("type")
     if kind == "Topology":
         return {name: part.get("geometries", [part]) for name, part in document["objects"].items()}
-    if "geometryType" in document or "spatialReference" in document:
-        raise InputError("This is Esri JSON, which is not read. Export it as GeoJSON (f=geojson).")
     if "features" in document:
         return {stem: [{"geometry": None} | feature for feature in document["features"]]}
     if kind == "Feature":
@@ -99,8 +140,9 @@ def _layers(document: dict[str, Any], stem: str) -> dict[str, list[Any]]:
     }
 
 
-def _may_be_polygon(record: dict[str, Any]) -> bool:
-    return (record.get("geometry") or record).get("type") not in _STAND_INS
+def _holds(records: list[Any]) -> Holds:
+    kinds = {str(record.get("geometry", record).get("type")) for record in records if record.get("geometry", record)}
+    return min(map(Holds.of_type, kinds - {"None"}), default=Holds.POLYGONS)
 
 
 def _attributes(record: dict[str, Any]) -> dict[str, Any]:
@@ -132,12 +174,19 @@ def _arcs(topology: dict[str, Any]) -> list[np.ndarray]:
     return arcs
 
 
-def _shape(geometry: Any, builder: PolygonBuilder, arcs: list[np.ndarray] | None) -> shapely.Geometry | None:
+def _shape(geometry: Any, builder: PolygonBuilder, topology: _Topology | None) -> shapely.Geometry | None:
     kind = geometry.get("type") if geometry else None
-    if kind is None or kind in _STAND_INS:
-        return _STAND_INS.get(kind or "")
+    if kind is None or kind in _LINES:
+        return None if kind is None else SOME_LINE
+    if kind in _POINTS:
+        positions = geometry.get("coordinates")
+        points = points_at([positions] if kind == "Point" else positions)
+        if topology and (transform := topology.transform):
+            return shapely.transform(points, lambda grid: grid * transform["scale"] + transform["translate"])
+        return points
     if kind == "GeometryCollection":
-        return shapely.GeometryCollection([_shape(part, builder, arcs) for part in geometry["geometries"]])
+        return shapely.GeometryCollection([_shape(part, builder, topology) for part in geometry["geometries"]])
+    arcs = topology.arcs if topology else None
     nested = geometry["coordinates" if arcs is None else "arcs"] or []
     parts = {"Polygon": [nested], "MultiPolygon": nested}[kind]
     if arcs is not None:

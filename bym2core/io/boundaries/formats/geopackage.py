@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from bym2core.io.boundaries.archive import Member
-from bym2core.io.boundaries.formats.base import Features, Offer
+from bym2core.io.boundaries.formats.base import Features, Holds, Offer
 from bym2core.io.boundaries.formats.gdal import read_with_gdal
 from bym2core.messages import InputError, quoted
 
@@ -22,7 +22,7 @@ def offers(file: Member) -> list[Offer]:
     content = file.read()
     with _plain_copy(content, file.path.name) as (_, layers):
         return [
-            Offer(name, partial(_read, content, file.path.name, name), not re.search("POINT|LINE|CURVE$", kind.upper()))
+            Offer(name, partial(_read, content, file.path.name, name), Holds.of_type(kind))
             for name, kind in layers.items()
         ]
 

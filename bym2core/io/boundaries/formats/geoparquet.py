@@ -1,6 +1,7 @@
 """GeoParquet."""
 
 import io
+import json
 
 import geopandas
 import pandas as pd
@@ -11,11 +12,19 @@ from shapely.errors import ShapelyError
 
 from bym2core import limits
 from bym2core.io.boundaries.archive import Member
-from bym2core.io.boundaries.formats.base import Features, Offer, require_few_rows
+from bym2core.io.boundaries.formats.base import Features, Holds, Offer, require_few_rows
 from bym2core.messages import InputError, quoted
 
 MAGIC = b"PAR1"
 _DAMAGE = (pyarrow.ArrowException, OSError, ValueError, KeyError, TypeError, AttributeError, CRSError, ShapelyError)
+
+
+def is_plain(file: Member) -> bool:
+    """Whether it is sound Parquet that says nothing of shapes."""
+    try:
+        return b"geo" not in (parquet.read_metadata(io.BytesIO(file.read())).metadata or {})
+    except _DAMAGE:
+        return False
 
 
 def offers(file: Member) -> list[Offer]:
@@ -44,4 +53,12 @@ def offers(file: Member) -> list[Offer]:
             table = table.reset_index(named or None, allow_duplicates=True)
         return Features(table.reset_index(drop=True), frame.geometry.to_numpy(), frame.crs and frame.crs.to_wkt())
 
-    return [Offer(file.path.stem, read)]
+    return [Offer(file.path.stem, read, _holds(about.metadata[b"geo"]))]
+
+
+def _holds(metadata: bytes) -> Holds:
+    try:
+        about = json.loads(metadata)
+        return min(map(Holds.of_type, about["columns"][about["primary_column"]]["geometry_types"]))
+    except _DAMAGE:  # The types need not be listed.
+        return Holds.POLYGONS

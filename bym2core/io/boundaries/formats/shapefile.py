@@ -6,26 +6,23 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-import pandas as pd
-
-from bym2core.io.boundaries.archive import Member
-from bym2core.io.boundaries.formats.base import Features, Offer, require_few_rows
+from bym2core.io.boundaries.archive import Member, parts_beside
+from bym2core.io.boundaries.formats.base import Features, Holds, Offer, require_few_rows
 from bym2core.io.boundaries.formats.gdal import read_with_gdal
+from bym2core.io.boundaries.formats.text import recoded
 from bym2core.io.boundaries.repair import require_few_vertices
-from bym2core.io.name_encoding import choose_encoding, codec_named, dbf_encoding, decoded
+from bym2core.io.name_encoding import codec_named, dbf_encoding
 from bym2core.messages import InputError, quoted
 
 MAGIC = b"\x00\x00\x27\x0a"
 _HEADER = 100
-_POINTS_AND_LINES = (1, 3, 8, 11, 13, 18, 21, 23, 28)
+_SHAPE_TYPES = dict.fromkeys((1, 8, 11, 18, 21, 28), Holds.POINTS) | dict.fromkeys((3, 13, 23), Holds.LINES)
 
 
 def offers(file: Member, others: Sequence[Member], encoding: str | None) -> list[Offer]:
-    stem = str(file.path.with_suffix(""))
-    beside = [other for other in others if other.suffix and str(other.path.with_suffix("")).lower() == stem.lower()]
-    parts = {other.suffix: other for other in sorted(beside, key=lambda other: other.path.stem == file.path.stem)}
     shape_type = int.from_bytes(file.read(_HEADER)[32:36], "little")
-    return [Offer(file.path.stem, partial(_read, file, parts, encoding), shape_type not in _POINTS_AND_LINES)]
+    read = partial(_read, file, parts_beside(file, others), encoding)
+    return [Offer(file.path.stem, read, _SHAPE_TYPES.get(shape_type, Holds.POLYGONS))]
 
 
 def _read(file: Member, parts: dict[str, Member], encoding: str | None) -> Features:
@@ -56,7 +53,7 @@ def _read(file: Member, parts: dict[str, Member], encoding: str | None) -> Featu
         # Latin-1 keeps every byte, so the real encoding can be settled afterwards.
         read = read_with_gdal(path, "ESRI Shapefile", name, encoding="ISO-8859-1")
     declared = codec_named(_text_of(parts.get(".cpg"))) or dbf_encoding(dbf)
-    table, codec, encoding_notes = _recoded(read.table, declared, encoding)
+    table, codec, encoding_notes = recoded(read.table, declared, encoding)
     crs = _text_of(parts.get(".prj")) or None
     return Features(table, read.shapes, crs, codec, [*notes, *read.notes, *encoding_notes])
 
@@ -94,17 +91,3 @@ def _rebuilt_index(shp: bytes, name: str) -> bytes:
     if at > len(shp) or 2 * int.from_bytes(shp[24:28]) > len(shp) + _HEADER:
         raise InputError(f"{quoted(name)} is damaged or cut short. Copy or export it again.")
     return shp[:24] + (_HEADER // 2 + 4 * len(entries)).to_bytes(4) + shp[28:_HEADER] + b"".join(entries)
-
-
-def _recoded(table: pd.DataFrame, declared: str | None, chosen: str | None) -> tuple[pd.DataFrame, str, list[str]]:
-    texts = [text for _, column in table.items() if column.dtype.kind == "O" for text in column.dropna().unique()]
-    foreign = [text for text in dict.fromkeys([*texts, *table.columns]) if isinstance(text, str) and not text.isascii()]
-    values = [text.encode("latin-1", "replace") for text in foreign]
-    codec, notes = choose_encoding(values, declared, chosen)
-    if foreign:
-        meant = {text: decoded(value, codec) for text, value in zip(foreign, values, strict=True)}
-        table = table.apply(
-            lambda column: column.map(lambda x: meant.get(x, x)) if column.dtype.kind == "O" else column
-        )
-        table = table.rename(columns=meant)
-    return table, codec, notes
