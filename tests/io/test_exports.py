@@ -1,4 +1,5 @@
 import io
+import json
 import zipfile
 
 import geopandas as gpd
@@ -10,6 +11,7 @@ import shapely
 
 from bym2core.io.writing.spatial import SPATIAL_FORMATS, shapefile_names, spatial_bytes
 from bym2core.io.writing.tables import csv_bytes, workbook_bytes
+from bym2core.messages import InputError
 
 IDS = pd.Index(["01001", "=1+1", "Zürich"], name="id")
 TABLE = pd.DataFrame({"factor": [1 / 3, np.nan, -np.inf], "band": [1, 2, 3], "no_data": [False, True, False]}, IDS)
@@ -71,3 +73,37 @@ def test_shapefile_names_are_short_distinct_and_listed():
     assert shapefile_names(full) == short
     archive = zipfile.ZipFile(io.BytesIO(spatial_bytes(areas(27700), pd.DataFrame(1.5, IDS, full), "shp")))
     assert "str_q025,structured_q025" in archive.read("field_names.csv").decode()
+
+
+def exported(shape, crs):
+    frame = gpd.GeoDataFrame(geometry=[shape], index=IDS[:1], crs=crs)
+    document = json.loads(spatial_bytes(frame, TABLE, "geojson"))
+    assert "crs" not in document
+    assert document["features"][0]["properties"] == {"id": "01001", "factor": 1 / 3, "band": 1, "no_data": False}
+    return shapely.geometry.shape(document["features"][0]["geometry"])
+
+
+@pytest.mark.parametrize("crs", [4326, 4258, 3035, 2180, 31467, 25833])
+def test_geojson_is_in_degrees_and_wound_by_the_right_hand_rule(crs):
+    shape = shapely.orient_polygons(shapely.box(14, 51, 15, 52) - shapely.box(14.2, 51.2, 14.4, 51.4), exterior_cw=True)
+    found = exported(gpd.GeoSeries([shape], crs=4326).to_crs(crs)[0], crs)
+    assert shapely.hausdorff_distance(found, shape) < 1e-4
+    assert (found.exterior.is_ccw, found.interiors[0].is_ccw) == (True, False)
+
+
+@pytest.mark.parametrize("crs", [4326, 4269, 3832])
+def test_geojson_is_cut_at_the_antimeridian(crs):
+    shape = shapely.box(178, 50, 183, 52)
+    found = exported(gpd.GeoSeries([shape], crs=4326).to_crs(crs)[0] if crs == 3832 else shape, crs)
+    assert sorted(part.bounds[0] for part in found.geoms) == pytest.approx([-180, 178])
+    assert found.area == pytest.approx(10, rel=1e-3)
+
+
+def test_geojson_of_shapes_that_are_not_on_the_earth_is_refused():
+    with pytest.raises(InputError, match="outside the range"):
+        exported(shapely.box(1e9, 1e9, 2e9, 2e9), 3035)
+
+
+def test_geojson_without_a_coordinate_system_keeps_its_coordinates():
+    shape = shapely.box(170, 300_000, 401_000, 301_000, ccw=False)
+    assert exported(shape, None).equals_exact(shape, 0)

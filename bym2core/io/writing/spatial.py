@@ -13,12 +13,17 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+import shapely
+from pyogrio.errors import FeatureError
+from shapely.affinity import translate
 
 from bym2core.io.writing.tables import csv_bytes
-from bym2core.messages import require_choice
+from bym2core.messages import InputError, require_choice
 
 SPATIAL_FORMATS = ("gpkg", "geojson", "shp")
 _LAYER = "areas"
+# The usual seven decimals would open gaps where a corner of one small area lies on the side of another.
+_RFC_7946 = {"RFC7946": "YES", "COORDINATE_PRECISION": "15"}
 _SHORT_WORDS = {
     "structured": "str", "unstructured": "unstr", "total": "tot", "fitted": "fit", "factor": "fac",
     "exposure": "expo", "expected": "exp", "observed": "obs", "frequency": "freq", "severity": "sev",
@@ -77,6 +82,20 @@ def _attributes(ids: pd.Index, table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(columns, axis=1).reset_index(drop=True).rename(columns=str)
 
 
+def _in_wgs84(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
+    """From degrees of any datum. Shapes that run on past the antimeridian are cut there."""
+    moved = shapes.to_crs(4326).to_numpy()
+    points = shapely.get_coordinates(moved)
+    # A change of datum wraps some longitudes and not others.
+    points[:, 0] += 360 * np.round((shapely.get_coordinates(shapes)[:, 0] - points[:, 0]) / 360)
+    moved = shapely.set_coordinates(moved.copy(), points)
+    for row in np.flatnonzero((abs(shapely.bounds(moved)) > (180, 90, 180, 90)).any(axis=1)):
+        turns = [translate(shapely.make_valid(moved[row]), shift) for shift in (0, -360, 360)]
+        parts = shapely.get_parts(shapely.intersection(turns, shapely.box(-180, -90, 180, 90)))
+        moved[row] = shapely.union_all(parts[shapely.area(parts) > 0])
+    return gpd.GeoSeries(moved, crs=4326)
+
+
 def _zipped(folder: Path) -> bytes:
     output = io.BytesIO()
     with zipfile.ZipFile(output, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -92,14 +111,26 @@ def spatial_bytes(areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str) -> 
     full_names = attributes.columns.tolist()
     names = shapefile_names(full_names) if format == "shp" else _distinct(full_names, 250, ("fid", "geom", "geometry"))
     shapes = areas.geometry.reset_index(drop=True)
+    options = {}
     if format == "geojson" and shapes.crs is not None and shapes.crs.geodetic_crs is not None:
-        shapes = shapes.to_crs(4326)
+        options = _RFC_7946
+        # Only if GDAL unprojects a shape itself can it see that the shape goes round a pole.
+        shapes = shapes if shapes.crs.is_projected else _in_wgs84(shapes)
     layer = gpd.GeoDataFrame(attributes.set_axis(names, axis=1), geometry=shapes.array)
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         path = Path(folder) / f"{_LAYER}.{format}"
-        pyogrio.write_dataframe(layer, path, layer=_LAYER, encoding="UTF-8")
+        try:
+            pyogrio.write_dataframe(layer, path, layer=_LAYER, encoding="UTF-8", layer_options=options)
+        except FeatureError:
+            if not options:
+                raise
+            raise InputError(
+                f"GeoJSON is in longitude and latitude, but some shapes lie outside the range of {shapes.crs.name}. "
+                "Check the coordinate system, or export a GeoPackage.",
+                asks_for="crs",
+            ) from None
         if format != "shp":
             return path.read_bytes()
         glossary = pd.DataFrame({"field": names, "full_name": full_names})
