@@ -78,8 +78,9 @@ def _expanded(file: Member, tally: _Tally, depth: int, alone: bool = False) -> I
     may_be_packed = depth < _DEEPEST and (not file.zipped or file.suffix in (".zip", ".kmz", ".gz"))
     start = file.read(4) if may_be_packed else b""
     if start in _ZIP_STARTS:
-        members = list(_unzipped(file, tally, PurePosixPath() if alone else file.path))
-        if any(member.path.match(part) for member in members for part in _WORKBOOK_PARTS):
+        folder = PurePosixPath() if alone else file.path
+        members = list(_unzipped(file, tally, folder))
+        if any(str(member.path.relative_to(folder)) in _WORKBOOK_PARTS for member in members):
             yield file
             return
         for member in members:

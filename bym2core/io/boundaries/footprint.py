@@ -7,9 +7,11 @@ to the footprint leaves only the links between points that are near each other f
 import numpy as np
 import shapely
 from scipy import sparse, spatial
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 
 _NEAREST = 3  # A point's spacing is the distance to its third nearest, so that one close pair does not set it.
+_FLAT = 1e-6  # Points lie on a line, and make no triangles, if their hull is this thin for its length.
+_REMOTE = 0.2  # Of the distance across the map. A group of points that is nearer to the rest stays joined to it.
 _GAP = 3.0  # In spacings. Points that are scattered at random are seldom this far from a natural neighbour.
 
 
@@ -18,16 +20,16 @@ def footprint(sites: np.ndarray) -> shapely.Geometry:
     spacing = spatial.KDTree(sites).query(sites, [min(_NEAREST + 1, len(sites))])[0][:, 0]
     margin = float(np.median(spacing)) / 2
     hull = shapely.convex_hull(shapely.multipoints(sites))
-    try:
-        mesh = spatial.Delaunay(sites)
-    except spatial.QhullError:  # There are only two, or they lie on a line.
-        return hull.buffer(margin, cap_style="square")
+    if hull.area <= _FLAT * hull.length**2:
+        return hull.buffer(margin, quad_segs=2)
+    mesh = spatial.Delaunay(sites)
     # Villages are close-knit but far apart, so the mean spacing over the whole map is never a gap.
     spacing = np.maximum(spacing, np.sqrt(hull.area / len(sites)))
     # Side k of a triangle faces its corner k, as does its neighbour k.
     sides = mesh.simplices[:, [[1, 2], [2, 0], [0, 1]]]
     lengths = np.linalg.norm(sites[sides[..., 0]] - sites[sides[..., 1]], axis=-1)
     is_gap = lengths > _GAP * spacing[sides].max(axis=-1)
+    is_gap &= ~(_in_spanning_tree(sides, lengths) & (lengths < _REMOTE * np.hypot(*np.ptp(sites, axis=0))))
     is_open = _open_to_outside(mesh.neighbors, is_gap)
     on_edge = (mesh.neighbors < 0) | is_open[:, None]
     shores = shapely.linestrings(sites[np.unique(np.sort(sides[on_edge & ~is_gap]), axis=0)])
@@ -35,6 +37,16 @@ def footprint(sites: np.ndarray) -> shapely.Geometry:
     inland = shapely.get_parts(shapely.polygonize(shores))
     passed_over = shapely.points(sites[mesh.coplanar[:, 0]])
     return shapely.union_all([*inland, *shapely.buffer([*shores, *passed_over], margin, cap_style="square")])
+
+
+def _in_spanning_tree(sides: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Which sides are among the shortest that keep all the points joined."""
+    size = int(sides.max()) + 1
+    keys = sides.min(axis=-1).astype(np.int64) * size + sides.max(axis=-1)
+    distinct, first = np.unique(keys, return_index=True)
+    tree = minimum_spanning_tree(sparse.coo_array((lengths.ravel()[first], np.divmod(distinct, size)), (size, size)))
+    one, other = tree.nonzero()
+    return np.isin(keys, np.minimum(one, other).astype(np.int64) * size + np.maximum(one, other))
 
 
 def _open_to_outside(neighbours: np.ndarray, is_gap: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.spatial import KDTree
 
 from bym2core.io.boundaries.footprint import footprint
 from bym2core.io.boundaries.repair import require_few_vertices
@@ -12,7 +13,9 @@ from bym2core.messages import InputError, counted, listing
 from bym2core.notes import Caution
 
 _SAME_PLACE = 1e-7  # Of the layer's width. Points that are nearer than this cannot be told apart reliably.
+_JITTER = 1e-7  # Of the distance to the nearest point: far above rounding, and far below the tolerance of contiguity.
 _LAST_LATITUDE = 89.9  # Mercator's projection has no pole.
+_OCEAN = 30  # Degrees of longitude. A map with no gap this wide goes round the world, and is cut as usual.
 _Mapping = Callable[[np.ndarray], np.ndarray]
 
 
@@ -50,11 +53,12 @@ def cells_around(points: np.ndarray, area_of: np.ndarray, ids: pd.Index, degrees
     claims, claim_of = np.unique(
         np.column_stack([site_of, order.argsort()[area_of[row_of]]]), axis=0, return_inverse=True
     )
-    pieces = _voronoi_cells(sites, degrees)[claims[:, 0]]
-    sharers = np.bincount(claims[:, 0])
+    cells = shapely.transform(_voronoi_cells(sites, degrees), back)
+    pieces = shapely.make_valid(cells, method="structure", keep_collapsed=False)[claims[:, 0]]
+    # Sliced after the way back, which bends lines, so that a slice's corner stays on its neighbour's side.
+    sharers, centres = np.bincount(claims[:, 0]), back(sites)
     for site, end in zip(np.flatnonzero(sharers > 1), np.cumsum(sharers)[sharers > 1], strict=True):
-        pieces[end - sharers[site] : end] = _slices(pieces[end - 1], sites[site], sharers[site])
-    pieces = shapely.make_valid(shapely.transform(pieces, back), method="structure", keep_collapsed=False)
+        pieces[end - sharers[site] : end] = _slices(pieces[end - 1], centres[site], sharers[site])
 
     shapes = np.full(len(points), None)
     shapes[row_of] = pieces[claim_of]
@@ -89,8 +93,9 @@ def _mercator(places: np.ndarray) -> tuple[np.ndarray, _Mapping]:
     """
     longitude = (places[:, 0] + 180) % 360 - 180
     around = np.unique(longitude)
-    west = around[np.diff(around, prepend=around[-1] - 360).argmax()]
-    longitude = np.where(longitude < west, longitude + 360, longitude)
+    gaps = np.diff(around, prepend=around[-1] - 360)
+    beyond = longitude < around[gaps.argmax() if gaps.max() > _OCEAN else 0]
+    longitude += 360 * beyond - 360 * (beyond.mean() > 0.5)  # Most points keep the longitude that they had.
     latitude = np.radians(np.clip(places[:, 1], -_LAST_LATITUDE, _LAST_LATITUDE))
     plane, uncentred = _centred(np.column_stack([np.radians(longitude), np.arcsinh(np.tan(latitude))]))
 
@@ -105,6 +110,9 @@ def _voronoi_cells(sites: np.ndarray, on_globe: bool) -> np.ndarray:
     """In the order of the sites, which are distinct."""
     from libpysal.cg import voronoi_frames
 
+    # GEOS draws wrong cells for points that lie on one circle or line to within rounding, as those of a grid do.
+    nearest = KDTree(sites).query(sites, [2])[0]
+    sites = sites + _JITTER * nearest * np.random.default_rng(0).uniform(-1, 1, sites.shape)
     limit = footprint(sites)
     if on_globe:  # Cells must not lap round the world onto each other.
         _, south, _, north = limit.bounds

@@ -52,6 +52,8 @@ def select(sources: Sequence[Source], encoding: str | None, wanted: str | None) 
     # Tables beside a map are mostly its data, and may be long, so they are read only if they could be needed.
     has_polygons = any(entry.offer.holds == Holds.POLYGONS for entry in entries)
     if not has_polygons or (wanted is not None and wanted not in _named(entries)):
+        if not entries and any(file.suffix == ".shx" for file in files):
+            raise _nothing_found(files)
         tables = [file for format, file in formats if _may_be_table(file, format, len(files) == 1)]
         entries += _entries([("table", file) for file in tables], files, encoding)
     if not entries:
@@ -83,6 +85,8 @@ def _entries(recognised: list[tuple[str, Member]], files: Sequence[Member], enco
         try:
             offers = _offers(format, file, files, encoding)
         except InputError as error:
+            if format == "table" and not table.is_meant(file, len(files) == 1):
+                continue
             holds = Holds.NOTHING if format == "table" else Holds.POLYGONS
             offers = [refused(shown.path.stem, error, holds, format not in _USUAL_FORMATS)]
         if len(offers) > 1 or shown.path.stem.casefold() not in taken:

@@ -34,7 +34,7 @@ def feature_sets(document: dict[str, Any], stem: str) -> dict[str, dict[str, Any
     if document.get("type") == "Topology":
         return {}
     if "features" in document:
-        first = next(iter(document["features"]), {})
+        first: dict[str, Any] = next(iter(document["features"]), {})
         is_esri = "attributes" in first and "properties" not in first and "type" not in (first.get("geometry") or {})
         return {stem: document} if is_esri or ("geometryType" in document and "type" not in first) else {}
     found = {}

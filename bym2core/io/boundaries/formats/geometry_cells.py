@@ -26,7 +26,7 @@ _DEGREE_AXES = (
     r"longitud[a-z]*|long|lon|lng|l(?:ä|ae)ngengrad|経度|经度|經度|경도|долгота",
     r"latitud[a-z]*|lat|breitengrad|緯度|纬度|위도|широта",
 )
-_PLANE_AXES = (r"eastings?|rechtswert|(?<![a-z])x|x$", r"northings?|hochwert|(?<![a-z])y|y$")
+_PLANE_AXES = (r"eastings?|rechtswert|(?<![a-z])x|(?<=...)x$", r"northings?|hochwert|(?<![a-z])y|(?<=...)y$")
 _MOSTLY = 0.9
 
 
@@ -34,12 +34,18 @@ def holds_shapes(column: pd.Series) -> bool:
     """Whether most of the first filled cells look like shapes."""
     if column.dtype.kind != "O":
         return False
-    cells = column[_filled(column)].head(_SAMPLE)
+    cells = _first_filled(column)
     return 2 * sum(map(_looks_like_shape, cells)) > len(cells)
 
 
+def _first_filled(column: pd.Series) -> pd.Series:
+    cells = column[column.notna() & ~column.isin([*_NO_SHAPE, *map(str.upper, _NO_SHAPE)])].head(_SAMPLE)
+    return cells[_filled(cells)]
+
+
 def _filled(column: pd.Series) -> np.ndarray:
-    return np.array([isinstance(cell, str | bytes) and cell[:9].strip().lower() not in _NO_SHAPE for cell in column])
+    filled = (isinstance(cell, str | bytes) and bool(cell) and cell.strip().lower() not in _NO_SHAPE for cell in column)
+    return np.fromiter(filled, bool, len(column))
 
 
 def _looks_like_shape(cell: str | bytes) -> bool:
@@ -85,7 +91,7 @@ def _is_curved(shape: shapely.Geometry | None) -> bool:
 
 
 def kind_of(column: pd.Series) -> Holds:
-    shapes = shape_array([_shape(cell) for cell in column[_filled(column)].head(_SAMPLE)])
+    shapes = shape_array([_shape(cell) for cell in _first_filled(column)])
     return Holds.of_shapes(shapes) if not shapely.is_missing(shapes).all() else Holds.POLYGONS
 
 

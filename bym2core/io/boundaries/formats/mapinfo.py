@@ -20,7 +20,7 @@ from bym2core.io.name_encoding import codec_named
 from bym2core.messages import InputError, quoted
 
 TAB_START = re.compile(r"!table\b", re.IGNORECASE)
-MIF_START = re.compile(r"version\s+\d+\s.*?^\s*columns\s+\d", re.IGNORECASE | re.DOTALL | re.MULTILINE)
+MIF_START = re.compile(r"version\s+\d+\s.*?\bcolumns\s+\d", re.IGNORECASE | re.DOTALL)
 _LONGEST_HEADER = 2**20
 _TYPE = r"(?:char|decimal) *\([\d, ]{1,20}\)|(?:small|large)int|integer|float|logical|datetime|date|time"
 _COLUMN = re.compile(rf'("[^"]*"|[^ \t]+)[ \t]+({_TYPE})', re.IGNORECASE | re.ASCII)
@@ -104,7 +104,7 @@ def _read_tab(file: Member, header: _Header, parts: dict[str, Member], encoding:
     kind, data = ("DBF", ".dbf") if header.after(r"type[ \t]+dbf") is not None else ("NATIVE", ".dat")
     contents, columns = _required(file, parts, (data, ".map", ".id")), header.columns(file)
     rows, start, width = struct.unpack_from("<IHH", contents[data].ljust(12, b"\xff"), 4)
-    if start + rows * width > len(contents[data]) + 1 or len(contents[".id"]) // 4 != rows:
+    if start + rows * width > len(contents[data]) + 1 or len(contents[".id"]) // 4 < rows:
         raise InputError(
             f"The parts of {quoted(file.path.name)} are cut short, or are not from one export. Copy or export it again."
         )
@@ -134,7 +134,7 @@ def _read_mif(file: Member, parts: dict[str, Member], encoding: str | None) -> F
     contents = {".mif": "\n".join(lines).encode("latin-1") + content[divide.end() :], ".mid": rows}
     features = _read_copy(file, contents, header, encoding)
     # GDAL stops at the end of the shorter file. A row may hold quoted line breaks, and a collection several regions.
-    records = len(re.findall(rb"[^\r\n\x1a]+", re.sub(rb'"[^"]*"', b"x", rows)))
+    records = sum(bool(line.strip(b" \t\0\x1a")) for line in re.sub(rb'"[^"]*"', b"x", rows).splitlines())
     objects = [word.lower() for word in _MIF_OBJECT.findall(content, divide.end() - 1)]
     if len(features.table) < max(records, 0 if b"collection" in objects else len(objects)):
         raise InputError(

@@ -26,6 +26,7 @@ from bym2core.settings import TableSettings
 
 SUFFIXES = (".csv", ".tsv", ".tab", ".txt", ".psv", ".wkt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet")
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", PARQUET)
+_SNIFFED_BYTES = 2**16
 _OUR_SETTINGS = {"data_encoding": "encoding"}
 # The numbers of a shape in WKT, in GeoJSON and in hex WKB, and the system before EWKT.
 _COORDINATES = re.compile(
@@ -37,16 +38,21 @@ _WHOLE = r"-?(?:0|[1-9][0-9]{0,14})"
 
 
 def offers(file: Member, encoding: str | None) -> list[Offer]:
-    found: list[tuple[list[str], Offer]] = []
+    found = []
     with offering(_OUR_SETTINGS):
         for sheet, table in _tables(file, encoding):
             in_table = list(_offers_in(table, encoding))
-            best = min((offer.holds for offer in in_table), default=Holds.NOTHING)
-            several = sum(offer.holds == best for offer in in_table) > 1
-            found += [
-                ([sheet] * bool(sheet) + [offer.name] * (several or offer.holds != best), offer) for offer in in_table
-            ]
-    return [replace(offer, name="/".join(names) or file.path.stem) for names, offer in found]
+            for offer in in_table:
+                # A column's name is needed only to tell it from one that is as good or better.
+                is_best = sum(other.holds <= offer.holds for other in in_table) == 1
+                name = "/".join(filter(None, [sheet, "" if is_best else offer.name]))
+                found.append(replace(offer, name=name or file.path.stem))
+    return found
+
+
+def is_meant(file: Member, alone: bool) -> bool:
+    """Whether a file that is no sound table was meant as one of boundaries, so that its fault is worth telling."""
+    return file.suffix in SUFFIXES and (alone or _COORDINATES.search(file.read(_SNIFFED_BYTES)) is not None)
 
 
 def _tables(file: Member, encoding: str | None) -> Iterator[tuple[str, Table]]:
