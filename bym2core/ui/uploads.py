@@ -20,6 +20,7 @@ _READERS: dict[str, Callable[[Pipeline], object]] = {
     "areas": lambda pipeline: pipeline.layer(),
     "data": lambda pipeline: pipeline.table(),
     "graph": lambda pipeline: pipeline.unedited_graph(),
+    "population": lambda pipeline: pipeline.population_table(),
     "current": lambda pipeline: pipeline.current_table(),
 }
 _SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
@@ -64,6 +65,8 @@ def reading_options(form: Form, role: str) -> None:
         form.text("Encoding of the table", "data_encoding", placeholder="Detected")
         form.select("Separator", "separator", _SEPARATORS, "Detected")
         form.select("Decimal mark", "decimal", {".": "Point", ",": "Comma"}, "Detected")
+        form.text("Row of column names", "header", placeholder="Detected")
+        form.switch("Leave out the rows that the sheet hides", "visible_only")
 
 
 def ask(form: Form, choice: ChoiceNeeded) -> None:

@@ -36,7 +36,8 @@ class Counted:
 
     def figures(self, place: np.ndarray | None = None) -> Figures:
         events, exposure = self.values(self.settings.response), self.values(size_column(self.settings))
-        events = np.full(len(self), np.nan) if events is None else events
+        events = np.full(len(self), np.nan) if events is None else _finite(events)
+        exposure = None if exposure is None else _finite(exposure)
         return Figures(self.labels, self.area if place is None else place, self.area >= 0, events, exposure)
 
     def sums(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
@@ -66,6 +67,11 @@ class Counted:
                 columns[end] = np.where(hidden, groups.sums(self.frame[end].fillna(self.frame[response])), np.nan)
                 columns[response or ""] = np.where(hidden, np.nan, columns[response or ""])
         return replace(first, frame=first.frame.assign(**columns)).take(np.argsort(groups.first_row))
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    """The model refuses an infinite amount, in its own words."""
+    return np.where(infinite, np.nan, values) if (infinite := np.isinf(values)).any() else values
 
 
 def known_sum(values: np.ndarray) -> float:

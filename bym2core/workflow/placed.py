@@ -38,11 +38,10 @@ class Placed:
     notes: list[str]
 
     def join(self, ids: pd.Index) -> Join:
-        rows, measured = self.rows, FAMILIES[self.rows.settings.family].measured
-        amounts = (
-            None if measured else rows.values(name) for name in (rows.settings.response, size_column(rows.settings))
-        )
-        return join_rows(self.placement, ids, next(amounts), next(amounts), self.totals.kept)
+        settings = self.rows.settings
+        events = None if FAMILIES[settings.family].measured else self.rows.values(settings.response)
+        exposure = self.rows.values(size_column(settings))
+        return join_rows(self.placement, ids, events, exposure, self.totals.kept)
 
 
 def placed_rows(

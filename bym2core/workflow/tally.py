@@ -180,11 +180,12 @@ def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
         _refuse_negative_code(rows)
         return rows, []
     negative = [name for name in amounts if (rows.frame[name] < 0).any()]
+    leaving = Remedy.of("Leave out every negative row", where=tuple(f"{name}>=0" for name in negative))
     if found.unsettled.any():
         raise InputError(
             f"{listing(negative)} is negative in {rows_named(rows.frame.index[found.unsettled])}, by more than the "
             "other rows of that area and those covariates hold. Add the rows that they cancel, or correct them.",
-            remedies=[Remedy.of("Leave out every negative row", where=tuple(f"{name}>=0" for name in negative))],
+            remedies=[leaving],
         )
     netted = rows.merged(found.groups, empty_is_zero=True)
     ledger.enter("Cancellations netted off", netted.sums() - rows.sums())
@@ -192,7 +193,7 @@ def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     said = f"{listing(negative)} is negative in {where}. They were taken for cancellations, and netted against"
     if found.by:
         return netted, [f"{said} the rows of the same {quoted(found.by)}, or else others like them in that area."]
-    return netted, [Caution(f"{said} like rows of their area, since no column shows which rows they reverse.")]
+    return netted, [Caution(f"{said} like rows of their area, since no column shows which rows they reverse.", [leaving])]
 
 
 def _refuse_negative_code(rows: Counted) -> None:

@@ -9,6 +9,7 @@ from bym2core.grouping import Groups, group_rows
 
 _NEARLY_ALL = 0.9
 _ROWS_PER_POLICY = 20  # A column with fewer different values than one in this many rows names no policy.
+_SMALLEST_SHARE = 1e-3  # Of the row that is reversed: less than a day of a year.
 _ROUNDING = 1e-6  # What is left of a policy that was cancelled in full, as a share of its amounts.
 
 
@@ -32,7 +33,7 @@ def netting(amounts: pd.DataFrame, size: str | None, cell: np.ndarray, labels: p
     """None if the negative amounts are no cancellations. Rows net only within a `cell`, where they share a rate.
 
     Without a column that names the policy, a negative count may as well be a code for a missing one. Then only rows
-    with a negative `size` are taken, and only if the cell has a row that is large enough for each to reverse.
+    with a negative `size` and nothing positive are taken, and only if the cell has a row that each could reverse.
     """
     values = np.nan_to_num(amounts.to_numpy(dtype=float))
     negative = (values < 0).any(axis=1)
@@ -43,8 +44,10 @@ def netting(amounts: pd.DataFrame, size: str | None, cell: np.ndarray, labels: p
     if by is None:
         if exposure is None or (exposure[negative] > 0).any():
             return None
-        largest = pd.Series(exposure).groupby(cell).transform("max").to_numpy()
-        if (largest[negative] >= -exposure[negative]).mean() < _NEARLY_ALL:
+        largest = pd.Series(exposure).groupby(cell).transform("max").to_numpy()[negative]
+        share = -exposure[negative] / np.where(largest > 0, largest, np.nan)
+        reverses = (share <= 1) & (share >= _SMALLEST_SHARE) & (values[negative] <= 0).all(axis=1)
+        if reverses.mean() < _NEARLY_ALL:
             return None
     own = np.arange(len(cell))
     link = np.where(np.isin(policy, policy[negative]), policy, len(cell) + own) if by else own

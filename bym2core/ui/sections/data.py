@@ -20,11 +20,14 @@ _ROWS_PREVIEWED = 200
 def uploaders() -> None:
     left, right = st.columns(2)
     with left:
-        formats = "A zipped shapefile or its loose parts, GeoPackage, GeoJSON, TopoJSON, GeoParquet or KML."
+        formats = (
+            "A shapefile or MapInfo table (zipped or as loose parts), GeoPackage, GeoJSON, TopoJSON, Esri JSON, "
+            "GeoParquet, KML, zipped file geodatabase, or a table with WKT. Points become areas."
+        )
         uploads.uploader("Boundaries", "areas", formats)
         st.caption(formats)
     with right:
-        formats = "CSV, Excel, Parquet or DBF, with one row or many for each area."
+        formats = "CSV, Excel, JSON, Parquet, DBF, Stata, SAS, SPSS or R, with one row or many for each area."
         uploads.uploader("Table (optional)", "data", formats)
         st.caption(f"Needed only if the boundaries do not hold the data. {formats}")
 
