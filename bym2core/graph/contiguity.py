@@ -14,6 +14,7 @@ from geopandas import GeoDataFrame, GeoSeries
 from scipy import sparse
 
 from bym2core import limits
+from bym2core.graph.seams import Hairline, seam_cautions
 from bym2core.messages import InputError, counted, listing, require_choice
 from bym2core.notes import Caution, Remedy
 
@@ -39,10 +40,17 @@ def contiguity(areas: GeoDataFrame, rule: str, tolerance: float | None) -> tuple
     if not 0 <= tolerance < np.inf:
         raise InputError(f"The tolerance must be zero or more, not {tolerance}.")
     shapes, owner = _with_copies_across_antimeridian(areas, tolerance)
-    candidates, touching = _within_reach(shapes, tolerance), _touching(shapes)
+    hairline = Hairline.of(typical_width(shapes), areas.crs)
+    reach = max(tolerance, hairline.widest)
+    candidates, touching = _within_reach(shapes, reach), _touching(shapes)
     apart = candidates[~np.isin(_pair_keys(candidates, len(shapes)), _pair_keys(touching, len(shapes)))]
-    pairs = np.vstack([touching, apart[shapely.dwithin(*shapes[apart].T, tolerance)]])
-    cautions = _gap_cautions(shapes, pairs, tolerance) + _overlap_cautions(areas, shapes, owner, pairs)
+    near = apart[shapely.dwithin(*shapes[apart].T, reach)]
+    closed = shapely.dwithin(*shapes[near].T, tolerance)
+    pairs = np.vstack([touching, near[closed]])
+    of_gaps = _gap_cautions(shapes, pairs, tolerance) or seam_cautions(
+        shapes, areas.index[owner], near[~closed], hairline
+    )
+    cautions = of_gaps + _overlap_cautions(areas, shapes, owner, pairs)
     kept = _share_an_edge(shapes, pairs, tolerance) if rule == "rook" else np.ones(len(pairs), dtype=bool)
     links = _links(owner[pairs[kept]])
     added = len(links) - len(_links(owner[touching[kept[: len(touching)]]]))
@@ -58,7 +66,9 @@ def _pair_keys(pairs: np.ndarray, size: int) -> np.ndarray:
 
 def _links(pairs: np.ndarray) -> np.ndarray:
     """Each once. An area that spans the antimeridian touches its own copy."""
-    return np.unique(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), axis=0)
+    size = pairs.max(initial=0) + 1
+    keys = _pair_keys(np.sort(pairs[pairs[:, 0] != pairs[:, 1]], axis=1), size)
+    return np.column_stack(np.divmod(np.unique(keys), size))
 
 
 def _with_copies_across_antimeridian(areas: GeoDataFrame, tolerance: float) -> tuple[np.ndarray, np.ndarray]:
