@@ -97,7 +97,8 @@ def degrees():
 
 
 def graph_by_number():
-    bc.write_graph(bc.Graph.from_areas(bc.read_areas("areas.geojson")), "links.graph")
+    """Every area is linked to every other, so the geometry cannot say what the nodes are."""
+    bc.write_graph(bc.Graph.from_adjacency([[1] * 25] * 25), "links.graph")
     numbered = areas(lambda frame: frame.assign(node=range(1, 26)))
     return numbered | {"graph": "links.graph", "data": None, "response": "people", "exposure": "node"}
 

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from bym2core import limits
 from bym2core.cache import cached
+from bym2core.graph.links import require_symmetric, undirected_links
 from bym2core.ids import as_ids, match_ids
 from bym2core.messages import InputError, counted, listing, quoted
 from bym2core.notes import Caution
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
 Link = tuple[object, object]
-
-_ROUNDED_WEIGHTS = 0.01  # Files hold 1/3 as 0.333.
 
 
 class Graph:
@@ -60,27 +59,18 @@ class Graph:
         notes: list[str] = []
         if isinstance(matrix, pd.DataFrame):
             matrix, ids, notes = _by_labels(matrix, ids)
-        try:
-            entries = sparse.coo_array(matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float))
-        except (TypeError, ValueError):
-            raise InputError("An adjacency matrix must be a square table of numbers.") from None
-        if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
-            raise InputError(f"An adjacency matrix must be square, and this one has shape {entries.shape}.")
-        if not np.isfinite(entries.data).all():
-            raise InputError("The adjacency matrix has missing or infinite entries. Use 1 for a link and 0 for none.")
-        names = checked_ids(range(1, entries.shape[0] + 1) if ids is None else ids)
-        if len(names) != entries.shape[0]:
-            raise InputError(f"There are {len(names):,} ids for a matrix of {entries.shape[0]:,} rows. Give one each.")
-        linked = (entries.data != 0) & (entries.row != entries.col)
-        pairs = np.column_stack(entries.coords)[linked]
-        require_symmetric(names, pairs)
-        return cls(names, pairs, [*notes, *weight_notes(pairs, entries.data[linked])], numbered=ids is None)
+        names, pairs, weights = _entries(matrix, ids)
+        # A matrix that is not symmetric most often has its columns in another order than its rows.
+        require_symmetric(names, pairs[weights != 0])
+        pairs, of_links = undirected_links(names, pairs[weights != 0], weights[weights != 0])
+        return cls(names, pairs, [*notes, *of_links], numbered=ids is None)
 
     @classmethod
     def from_libpysal(cls, weights: Any) -> Graph:
-        """From a libpysal `Graph` or `W`, keeping its ids."""
+        """From a libpysal `Graph` or `W`, keeping its ids. Nearest neighbours are made symmetric."""
         ids = weights.unique_ids if hasattr(weights, "unique_ids") else weights.id_order
-        return cls.from_adjacency(weights.sparse, ids)
+        names, pairs, values = _entries(weights.sparse, ids)
+        return cls(names, *undirected_links(names, pairs, values))
 
     def to_sparse(self) -> sparse.csr_array:
         """The symmetric adjacency matrix, in the order of `ids`."""
@@ -208,6 +198,22 @@ def is_in_order(labels: pd.Index | np.ndarray) -> bool:
     return pd.RangeIndex(len(labels)).equals(labels if isinstance(labels, pd.Index) else pd.Index(labels))
 
 
+def _entries(matrix: Any, ids: Iterable[object] | None) -> tuple[pd.Index, np.ndarray, np.ndarray]:
+    """The ids, and the row, column and value of each entry that the matrix stores."""
+    try:
+        entries = sparse.coo_array(matrix if sparse.issparse(matrix) else np.asarray(matrix, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError("An adjacency matrix must be a square table of numbers.") from None
+    if entries.ndim != 2 or entries.shape[0] != entries.shape[1]:
+        raise InputError(f"An adjacency matrix must be square, and this one has shape {entries.shape}.")
+    if not np.isfinite(entries.data).all():
+        raise InputError("The adjacency matrix has missing or infinite entries. Use 1 for a link and 0 for none.")
+    names = checked_ids(range(1, entries.shape[0] + 1) if ids is None else ids)
+    if len(names) != entries.shape[0]:
+        raise InputError(f"There are {len(names):,} ids for a matrix of {entries.shape[0]:,} rows. Give one each.")
+    return names, np.column_stack(entries.coords), entries.data
+
+
 def _by_labels(
     matrix: pd.DataFrame, ids: Iterable[object] | None
 ) -> tuple[pd.DataFrame, Iterable[object] | None, list[str]]:
@@ -234,35 +240,3 @@ def _by_labels(
     if (moved & (place >= 0)).any():
         renamed = Caution(f"{renamed} Some occur in both lists, and now name other areas. Check the ids.")
     return matrix, names, [*notes, renamed]
-
-
-def weight_notes(pairs: np.ndarray, weights: np.ndarray) -> list[str]:
-    """What it costs to count every link the same. `pairs` has each link in both directions."""
-    if np.allclose(weights, weights[:1], rtol=1e-9, atol=0):
-        return []
-    degree = np.bincount(np.unique(pairs, axis=0)[:, 0], minlength=pairs.max() + 1)
-    for end in pairs.T:
-        _, first, group = np.unique(degree[end], return_index=True, return_inverse=True)
-        if np.allclose(weights, weights[first][group], rtol=_ROUNDED_WEIGHTS, atol=0):
-            return [
-                "The weights differ only with the number of neighbours, as row-standardised ones do, so nothing is "
-                "lost when every link counts the same."
-            ]
-    return [
-        Caution(
-            f"The weights differ between links, from {weights.min():.3g} to {weights.max():.3g}, and were dropped: "
-            "every link counts the same. Remove any link that is too weak to count."
-        )
-    ]
-
-
-def require_symmetric(ids: pd.Index, pairs: np.ndarray) -> None:
-    """Refuse directed pairs of which some go one way only."""
-    source, target = pairs.astype(np.int64).T
-    one_way = pairs[~np.isin(target * len(ids) + source, source * len(ids) + target)]
-    if len(one_way):
-        first, second = (quoted(ids[index]) for index in one_way[0])
-        raise InputError(
-            f"The graph is not symmetric: {first} lists {second} as a neighbour, but not the other way round "
-            f"({counted(len(one_way), 'link')} in all). List every link in both directions."
-        )

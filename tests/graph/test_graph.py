@@ -1,7 +1,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from libpysal.weights import W
+from libpysal.graph import Graph as PysalGraph
+from libpysal.weights import KNN, W
 from scipy import sparse
 
 from bym2core.graph.graph import Graph
@@ -46,6 +47,7 @@ def test_bad_edits_are_refused(graph, link, message):
 def test_from_adjacency(form):
     graph = Graph.from_adjacency(form(PATH + np.eye(3)))
     assert graph.ids.tolist() == ["1", "2", "3"]
+    assert "3 links from an area to itself" in graph.notes[0]
     assert (graph.to_sparse().toarray() == PATH).all()
 
 
@@ -104,6 +106,17 @@ def test_libpysal_round_trip(graph, form):
     back = Graph.from_libpysal(theirs if form == "Graph" else theirs.to_W())
     assert back.ids.equals(graph.ids)
     assert (back.to_sparse() != graph.to_sparse()).nnz == 0
+
+
+@pytest.mark.parametrize("form", ["Graph", "W"])
+@pytest.mark.filterwarnings("ignore:The weights matrix is not fully connected")
+def test_nearest_neighbours_are_made_symmetric(form):
+    weights = KNN(np.random.default_rng(0).random((30, 2)), k=3)
+    graph = Graph.from_libpysal(weights if form == "W" else PysalGraph.from_W(weights).transform("r"))
+    assert (graph.to_sparse().toarray() == ((weights.sparse + weights.sparse.T).toarray() > 0)).all()
+    (note,) = graph.notes
+    assert "3 neighbours for each area" in note
+    assert not isinstance(note, Caution)
 
 
 def test_row_standardised_weights_are_links():

@@ -43,6 +43,48 @@ def test_one_graph_in_every_format(name):
     assert neighbours(read(name, FILES[name])) == {"1": ["2"], "2": ["1", "3"], "3": ["2"], "4": []}
 
 
+ONCE = {
+    "stan.csv": "node1,node2\n1,2\n1,3\n2,3\n3,4\n2,4\n",
+    "counted.csv": "row,node1,node2\n1,1,2\n2,1,3\n3,2,3\n4,3,4\n5,2,4\n",
+    "bare.txt": "1  2\n1  3\n2  3\n3  4\n2  4\n",
+    "weighted.txt": "1 2 1.0\n1 3 1.0\n2 3 1.0\n3 4 1.0\n2 4 1.0\n",
+    "upper.graph": "4\n1 2 2 3\n2 2 3 4\n3 1 4\n4 0\n",
+    "lower.gwt": "4\n2 1 1\n3 1 1\n3 2 1\n4 3 1\n4 2 1\n",
+}
+
+
+@pytest.mark.parametrize("name", ONCE)
+def test_each_pair_once(name):
+    graph = read(name, ONCE[name])
+    assert neighbours(graph) == {"1": ["2", "3"], "2": ["1", "3", "4"], "3": ["1", "2", "4"], "4": ["2", "3"]}
+    assert any("made symmetric" in note for note in graph.notes)
+    assert not any(isinstance(note, Caution) for note in graph.notes)
+
+
+@pytest.mark.parametrize(("top", "links"), [("E01,E02", 2), ("id1,id2", 1), ("x,y,1", 2), ("x,y,w", 1)])
+def test_a_first_pair_that_occurs_nowhere_else_is_told_from_a_header(top, links):
+    graph = read("a.csv", f"{top}\nE03,E04")
+    assert graph.n_links == links
+    assert any("header" in note for note in graph.notes) == (links == 1)
+
+
+@pytest.mark.parametrize(
+    ("rows", "said", "caution"),
+    [
+        ("a,a,1", "1 link from an area to itself: 'a'", False),
+        ("a,c,0", "1 link of weight zero: 'a' to 'c'", False),
+        ("a,b,1", "1 repeat", False),
+        ("a,c,-1\nc,a,-1", "2 negative weights", True),
+        ("c,a,1", "1 in one only: 'c' to 'a'", True),
+    ],
+)
+def test_nothing_is_dropped_or_added_in_silence(rows, said, caution):
+    clean = "id,neighbour\na,b,1\nb,a,1\nb,c,1\nc,b,1\nd,d,0\n"
+    assert not read("a.csv", clean).notes
+    (note,) = (note for note in read("a.csv", clean + rows).notes if said in note)
+    assert isinstance(note, Caution) == caution
+
+
 def test_nodes_from_zero_keep_their_numbers():
     assert neighbours(read("a.graph", "3\n2 0\n0 1 1\n1 1 0")) == {"0": ["1"], "1": ["0"], "2": []}
 
@@ -57,8 +99,6 @@ def test_other_encodings(encoding):
 
 
 REFUSED = {
-    "one_way.graph": ("2\n1 1 2\n2 0", "not symmetric"),
-    "one_way.csv": ("id,neighbour\na,b", "not symmetric"),
     "short.graph": ("3\n1 1 2\n2 1 1", "ends after 2"),
     "long.graph": ("2\n1 1 2\n2 1 1\n3 0", "goes on"),
     "stranger.gal": ("1\na 1\nb", "'b' among the neighbours"),
@@ -128,7 +168,6 @@ def test_alignment_is_by_id():
     aligned = align_graph(read("a.graph", FILES["plain.graph"]), pd.Index(["04", "02", "01", "03"]))
     assert aligned.ids.tolist() == ["04", "02", "01", "03"]
     assert neighbours(aligned) == {"01": ["02"], "02": ["01", "03"], "03": ["02"], "04": []}
-    assert any(isinstance(note, Caution) and "another order" in note for note in aligned.notes)
 
 
 def test_a_mismatch_names_both_sides():
@@ -142,5 +181,5 @@ def test_two_spellings_of_one_area_are_refused():
 
 
 def test_the_gis_stack_is_not_loaded():
-    code = "import sys, bym2core.io.graph_files; print({'geopandas', 'libpysal', 'shapely'} & set(sys.modules))"
+    code = "import sys, bym2core.workflow.neighbours; print({'geopandas', 'libpysal', 'shapely'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"

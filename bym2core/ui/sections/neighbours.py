@@ -16,6 +16,7 @@ from bym2core.workflow.outputs import graph_files
 from bym2core.workflow.pipeline import Pipeline
 
 _FILES = {"neighbours.csv": "Edge list (CSV)", "neighbours.graph": "INLA graph", "neighbours.gal": "GAL"}
+_NUMBERINGS = {"id": "Area ids", "row": "Row numbers of the map"}
 _CONNECTIONS = {
     "none": "Keep them apart",
     "islands": "Link each island to its nearest area",
@@ -27,7 +28,9 @@ def rule(pipeline: Pipeline) -> None:
     if not pipeline.inputs.areas:
         return
     form = Form.of_settings()
-    if not pipeline.inputs.graph:
+    if pipeline.inputs.graph:
+        form.select("The graph file's nodes are", "numbering", _NUMBERINGS, empty="Detected from the map")
+    else:
         captions = ["Areas that touch, even at a corner", "Areas that share an edge"]
         form.radio("Rule", "rule", {"queen": "Queen", "rook": "Rook"}, captions=captions)
         form.number("Snapping tolerance", "tolerance", 0.001, optional=True, min_value=0.0, placeholder="Automatic")
@@ -50,7 +53,7 @@ def edits(pipeline: Pipeline) -> None:
 
 def graph_file(pipeline: Pipeline) -> None:
     with st.expander("Use a graph file", expanded=bool(pipeline.inputs.graph) or not pipeline.inputs.areas):
-        uploads.uploader("Graph file", "graph", "An INLA .graph, GAL, GWT or edge list, with the same ids as the map.")
+        uploads.uploader("Graph file", "graph", "An INLA .graph, GAL, GWT or edge list, by the map's ids or rows.")
 
 
 def graph(pipeline: Pipeline) -> None:
