@@ -22,7 +22,7 @@ from bym2core.analysis.staging import Model
 from bym2core.api.labelled_constraints import by_area_label
 from bym2core.api.notes import warn_of
 from bym2core.api.reading import read_graph
-from bym2core.graph.graph import Graph
+from bym2core.graph.graph import Graph, places_among
 from bym2core.ids import as_ids, match_ids
 from bym2core.inference.joint import draw
 from bym2core.io.graph_files import ReadingCaution
@@ -98,6 +98,8 @@ def fit(
     if graph is None:
         with offering(_KEYWORDS):
             graph = lattice_graph(rows, model) if polygons is None else Graph.from_areas(polygons)
+    elif isinstance(graph, str | os.PathLike) and polygons is not None:
+        graph = _checked_on_map(read_graph(graph), polygons)
     graph = as_graph(graph)
     warn_of(not_yet_warned(graph), _KEYWORDS)  # Now, since they may explain an error below.
     numbered = area is None and data.index.name is None and pd.api.types.is_integer_dtype(data.index)
@@ -128,6 +130,18 @@ def _edited(data: pd.DataFrame, ids: pd.Series, edits: RowSettings) -> Rows:
     name = ids.name if ids.name in data.columns else "area id"
     table = edited_table(Table(pd.DataFrame(data).assign(**{name: ids.array}), decimal=decimal), edits)
     return Rows(table.frame, table.frame[name], decimal, notes=table.notes, left_out=table.left_out, edits=edits)
+
+
+def _checked_on_map(graph: Graph, areas: GeoDataFrame) -> Graph:
+    """A file that names the areas keeps its order. One that does not is left to the join, which explains why."""
+    from bym2core.io.graph_files.placing import placed_on_map
+
+    try:
+        placed = placed_on_map(graph, areas)
+    except InputError:
+        return graph
+    place = places_among(placed.ids, graph.ids)
+    return placed if place is None else Graph(graph.ids, place[placed._pairs], placed.notes)
 
 
 def _in_graph_order(areas: GeoDataFrame, graph: Graph) -> GeoDataFrame:

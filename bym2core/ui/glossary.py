@@ -26,6 +26,7 @@ HELP = {
     "drop_unmatched": "These rows then play no part in the fit, and the report says so.",
     "rule": "Contiguity: which areas count as neighbours.",
     "tolerance": "Gaps up to this wide, in the map's own units, count as touching. Empty takes a safe default.",
+    "numbering": "Whether the file names areas by id, or counts the map's rows as spdep does. The map mostly tells.",
     "connect": "An area with no neighbour is pulled only towards the overall level.",
     "links": "Pairs of neighbouring areas.",
     "islands": "Areas with no neighbour.",

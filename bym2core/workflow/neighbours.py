@@ -17,7 +17,8 @@ from bym2core.io.source import Source
 from bym2core.messages import InputError, counted, listing
 from bym2core.notes import Remedy
 from bym2core.settings import ModelSettings, NeighbourSettings
-from bym2core.workflow.dataset import Rows, lattice_graph
+from bym2core.workflow.dataset import lattice_graph
+from bym2core.workflow.rows import Rows
 
 if TYPE_CHECKING:
     from bym2core.io.boundaries.reading import Boundaries
@@ -51,8 +52,7 @@ def _map_rows(boundaries: Boundaries) -> MapRows | None:
     if len(table) > size and boundaries.id_column in table.columns:
         code, ids = distinct_ids(table[boundaries.id_column])
         area_of_row = pd.factorize(np.where(np.asarray(ids == "")[code], -1 - area_of_row, code))[0]
-    some_left_out = any("left out" in note for note in boundaries.notes)
-    return MapRows(table, area_of_row, some_left_out) if area_of_row.max() + 1 == size else None
+    return MapRows(table, area_of_row, boundaries.lacks_rows) if area_of_row.max() + 1 == size else None
 
 
 def graph_of_lattice(rows: Rows | None, model: ModelSettings, settings: NeighbourSettings) -> Graph:

@@ -193,7 +193,9 @@ def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     said = f"{listing(negative)} is negative in {where}. They were taken for cancellations, and netted against"
     if found.by:
         return netted, [f"{said} the rows of the same {quoted(found.by)}, or else others like them in that area."]
-    return netted, [Caution(f"{said} like rows of their area, since no column shows which rows they reverse.", [leaving])]
+    return netted, [
+        Caution(f"{said} like rows of their area, since no column shows which rows they reverse.", [leaving])
+    ]
 
 
 def _refuse_negative_code(rows: Counted) -> None:

@@ -5,12 +5,14 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 import pytest
+from geopandas import GeoDataFrame
 from hypothesis import given
 from hypothesis import strategies as st
 from libpysal.graph import read_gal
 
 from bym2core.graph.graph import Graph
-from bym2core.io.graph_files import align_graph, graph_text, read_graph_file
+from bym2core.io.graph_files import graph_text, read_graph_file
+from bym2core.io.graph_files.placing import placed_on_map
 from bym2core.io.source import Source
 from bym2core.messages import InputError
 from bym2core.notes import Caution
@@ -162,6 +164,11 @@ def test_any_file_gives_a_graph_or_our_error(suffix, content):
 def test_a_damaged_file_gives_a_graph_or_our_error(name, at, cut, token):
     with suppress(InputError):
         assert len(read(name, FILES[name][:at] + token + FILES[name][at + cut :])) > 0
+
+
+def align_graph(graph, ids):
+    """On a map with no shapes, so that only the ids can tell."""
+    return placed_on_map(graph, GeoDataFrame(geometry=[None] * len(ids), index=ids), "id")
 
 
 def test_alignment_is_by_id():

@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
+import bym2core as bc
 from bym2core.graph.graph import Graph
 from bym2core.io.source import Source
 from bym2core.messages import InputError
@@ -166,3 +167,10 @@ def test_a_file_may_leave_out_an_island_but_no_other_area(kind, by_row):
     assert "'isle'" in graph.notes[-1]
     with pytest.raises(InputError, match=r"Not in the graph"):
         placed(source, ids, [*CELLS, shapely.box(1, 0, 1.1, 1)])
+
+
+def test_the_library_checks_a_file_against_the_polygons_that_it_fits(tmp_path):
+    (path := tmp_path / "links.gal").write_bytes(graph_file(QUEEN, ROWS).content)
+    areas = GeoDataFrame({"ward": SHUFFLED, "cases": ROWS % 7, "people": 100}, geometry=CELLS)
+    found = bc.fit(areas, path, area="ward", response="cases", exposure="people", fixed={"sigma": 0.3, "phi": 0.5})
+    assert set(found.graph.neighbours(str(SHUFFLED[0]))) == set(map(str, SHUFFLED[QUEEN[0]]))

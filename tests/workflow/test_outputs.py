@@ -10,7 +10,8 @@ import pandas as pd
 import pytest
 
 from bym2core.graph.graph import Graph
-from bym2core.io.graph_files import align_graph, graph_text, read_graph_file
+from bym2core.io.graph_files import graph_text, read_graph_file
+from bym2core.io.graph_files.alignment import by_id
 from bym2core.io.source import Source
 from bym2core.io.tables.reading import read_source
 from bym2core.io.writing.tables import workbook_bytes
@@ -118,7 +119,8 @@ def test_json_is_strict():
 @pytest.mark.parametrize("ids", [["3", "1", "4", "2"], ["03", "01", "04", "02"]], ids=["plain", "padded"])
 def test_an_exported_graph_keeps_ids_that_are_shuffled_node_numbers(ids):
     graph = Graph(ids, np.array([[0, 1], [1, 2], [2, 3]]))
-    back = align_graph(read_graph_file(Source("n.graph", graph_text(graph, "graph").encode())), graph.ids)
+    read = read_graph_file(Source("n.graph", graph_text(graph, "graph").encode()))
+    back = by_id(read, graph.ids).applied(read, graph.ids)
     assert (back.to_sparse() != graph.to_sparse()).nnz == 0
 
 

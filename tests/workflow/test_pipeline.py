@@ -75,11 +75,11 @@ def test_unmatched_rows_stop_the_fit_until_accepted():
     assert any("Left out, as agreed" in note for note in record["cautions"])
 
 
-def test_covariates_may_come_from_the_boundaries_but_amounts_may_not():
+def test_covariates_may_come_from_the_boundaries_but_a_rows_own_amounts_may_not():
     table = policies().assign(own=lambda rows: np.sin(rows["area"].str[1:].astype(int)))
     borrowed, own = (pipeline_of(table, covariates=[name]).fit().estimate.parameters for name in ("height", "own"))
     np.testing.assert_allclose(borrowed, own, rtol=1e-6)
-    for settings in ({"exposure": "people"}, {"exposure": None, "offset": "height"}):
+    for settings in ({"cost": "people"}, {"family": "gaussian", "exposure": None, "weights": "people"}):
         with pytest.raises(InputError, match="counted more than once"):
             pipeline_of(**settings).fit()
 

@@ -129,8 +129,8 @@ def test_a_damaged_file_gets_a_clear_message(saved, kind):
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
-    with pytest.raises(bc.InputError, match=r"format version 4.*Upgrade bym2"):
-        opened(with_manifest(saved, version=4))
+    with pytest.raises(bc.InputError, match=r"format version 5.*Upgrade bym2"):
+        opened(with_manifest(saved, version=5))
 
 
 def test_version_1_opens_with_its_figures(no_fitting, tmp_path):
@@ -167,7 +167,7 @@ def described(notes):
 def test_only_the_settings_that_differ_from_their_defaults_are_written():
     manifest = manifest_of(study_bytes(pipeline_of(rule="rook", level=0.95, intercept=False)))
     assert (manifest["version"], set(manifest["settings"])) == (
-        3,
+        4,
         {"rule", "response", "exposure", "intercept", "fixed"},
     )
 

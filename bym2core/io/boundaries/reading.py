@@ -33,6 +33,8 @@ class Layer:
     encoding: str
     of_points: bool = False
     """Whether it holds points in place of polygons. They become areas once it is known which share an id."""
+    lacks_rows: bool = False
+    """Whether some of the file's rows were left out."""
 
     @cached
     def attributes(self) -> pd.DataFrame:
@@ -57,6 +59,7 @@ class Boundaries:
     """The attributes before rows were merged."""
     conflicts: dict[str, str]
     """By column, how its values were merged where that was a guess."""
+    lacks_rows: bool = False
 
 
 def read_boundaries(sources: Sequence[Source], settings: BoundarySettings) -> Boundaries:
@@ -78,7 +81,7 @@ def read_layer(sources: Sequence[Source], settings: BoundarySettings) -> Layer:
         kinds, rows = "Lines" if of_points else "Points and lines", np.flatnonzero(left_out) + 1
         notes.append(Caution(f"{kinds} are not areas, and were left out ({rows_named(rows)})."))
     frame = GeoDataFrame(_plain_table(features.table), geometry=shapes, crs=crs)[~left_out]
-    return Layer(frame, tuple(notes), chosen.name, chosen.layers, features.encoding, of_points)
+    return Layer(frame, tuple(notes), chosen.name, chosen.layers, features.encoding, of_points, bool(left_out.any()))
 
 
 def identify(layer: Layer, id_column: str | None) -> Boundaries:
@@ -123,6 +126,7 @@ def identify(layer: Layer, id_column: str | None) -> Boundaries:
         areas=GeoDataFrame(table, geometry=shapes, crs=layer.frame.crs),
         notes=tuple(notes),
         id_column=id_column,
+        lacks_rows=layer.lacks_rows,
         layer=layer.name,
         layers=layer.layers,
         encoding=layer.encoding,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bym2core.graph.graph import Graph, checked_ids
+from bym2core.graph.graph import Graph
 from bym2core.graph.links import links_named
 from bym2core.ids import distinct_ids, match_ids
 from bym2core.io.graph_files.reading import NODE_NUMBERS
@@ -112,15 +112,6 @@ def by_column(graph: Graph, rows: MapRows, columns: Iterable[str]) -> Iterator[R
         position = match_ids(graph.ids, values).position
         if (position >= 0).all() and (area_of_value[code] == rows.area_of_row).all():
             yield Reading(None, f"the values of the map's column {quoted(name)}", area_of_value[position])
-
-
-def align_graph(graph: Graph, ids: pd.Index) -> Graph:
-    """The same links under the map's ids and in their order, matched by id alone."""
-    ids = checked_ids(ids)
-    reading = by_id(graph, ids)
-    if reading is None or len(graph) < len(ids):
-        raise mismatch(graph, ids)
-    return reading.applied(graph, ids)
 
 
 def mismatch(
