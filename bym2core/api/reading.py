@@ -49,10 +49,16 @@ def read_table(
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
+    header: str | int | None = None,
+    fill_down: str | Iterable[str] = (),
+    visible_only: bool = False,
 ) -> pd.DataFrame:
     """A table indexed by its row numbers in the file. Codes with leading zeros stay text."""
     with offering(_TABLE_KEYWORDS):
-        table = read_source(Source.from_path(path), TableSettings(sheet, encoding, separator, decimal))
+        header_rows = None if header is None else str(header)
+        columns = (fill_down,) if isinstance(fill_down, str) else tuple(fill_down or ())
+        settings = TableSettings(sheet, encoding, separator, decimal, header_rows, columns, visible_only)
+        table = read_source(Source.from_path(path), settings)
     frame, of_numbers = typed(table.frame, table.decimal)
     warn_of([*table.notes, *of_numbers], _TABLE_KEYWORDS)
     frame.attrs |= {"notes": list(table.notes), "decimal": table.decimal}

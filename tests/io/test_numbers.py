@@ -58,8 +58,9 @@ def test_hidden_values_are_missing_with_a_caution(mark):
 
 @pytest.mark.parametrize(("cell", "with_point", "with_comma"), [("1.234", 1.234, 1234), ("1,234", 1234, 1.234)])
 def test_ambiguous_marks_need_settling(cell, with_point, with_comma):
-    with pytest.raises(InputError, match=r"row 3.*Try: decimal='.' or decimal=','"):
+    with pytest.raises(InputError, match="row 3") as raised:
         numbers(column("12", cell))
+    assert [numbers(column(cell), **remedy)[0].item() for remedy in raised.value.remedies] == [1234, 1.234]
     assert numbers(column(cell), ".")[0].item() == with_point
     assert numbers(column(cell), ",")[0].item() == with_comma
 
@@ -71,7 +72,7 @@ def test_a_columns_own_mark_wins_with_a_caution():
 
 
 @pytest.mark.parametrize(
-    "cell", ["about 5", "1,2,3", "12²", "5-9", "1 2", "none", "0x10", "1_000", "2,5", "5%"], ids=plain
+    "cell", ["about 5", "1,2,3", "10²", "5-9", "1 2", "none", "0x10", "1_000", "2,5", "5%"], ids=plain
 )
 def test_other_text_is_refused_by_column_and_row(cell):
     with pytest.raises(InputError, match=r"'cases'.*row 3"):

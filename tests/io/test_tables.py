@@ -3,7 +3,6 @@ import io
 import struct
 import subprocess
 import sys
-import zipfile
 
 import openpyxl
 import pandas as pd
@@ -12,36 +11,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bym2core import limits
-from bym2core.io.source import Source
 from bym2core.io.tables.numbers import numbers
-from bym2core.io.tables.reading import read_source
 from bym2core.messages import ChoiceNeeded, InputError
-from bym2core.notes import Caution
-from bym2core.settings import TableSettings
+from tests.io.table_files import cautions, read, workbook
 
 HEADER, BODY = "id,name,cases\n", "01001,Zürich,3\nNA,Köln,4\n01005,Bern,5\n"
 TEXT = HEADER + BODY
 CELLS = {"id": ["01001", "NA", "01005"], "name": ["Zürich", "Köln", "Bern"], "cases": ["3", "4", "5"]}
-
-
-def read(content, **chosen):
-    content = content.encode() if isinstance(content, str) else content
-    return read_source(Source("table", content), TableSettings(**chosen))
-
-
-def cautions(table):
-    return " ".join(note for note in table.notes if isinstance(note, Caution))
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(output := io.BytesIO())
-    return output.getvalue()
 
 
 def dbf(records, code_page=0):
@@ -99,7 +75,14 @@ def test_guessed_encodings_are_owned_up_to(encoding, names):
 
 
 def test_totals_are_dropped_aloud_and_levels_are_kept():
-    assert "row 5" in cautions(read(TEXT + "Total,,12\n"))
+    right, wrong = read(TEXT + "Total,,12\n"), read(TEXT + "Total,,13\n")
+    assert "row 5" in right.notes[0]
+    assert not cautions(right)
+    assert "row 5" in cautions(wrong)
+    for table, cases in ((right, "12"), (wrong, "13")):
+        (totals,) = table.left_out
+        assert totals.is_total
+        assert totals.cells.to_dict("index") == {5: {"id": "Total", "name": "", "cases": cases}}
     table = read("sex,id,y\nF,a,1\nTotal,a,1\nF,b,2\nTotal,b,2\n")
     assert len(table.frame) == 4
     assert "counted twice" in cautions(table)
@@ -201,13 +184,6 @@ def test_a_far_off_cell_is_refused_before_reading():
     book.active["A1"], book.active["ZZ200000"] = "id", "stray"
     book.save(output := io.BytesIO())
     with pytest.raises(InputError, match="cells spanned"):
-        read(output.getvalue())
-
-
-def test_a_zip_is_named_as_such():
-    with zipfile.ZipFile(output := io.BytesIO(), "w") as archive:
-        archive.writestr("table.csv", TEXT)
-    with pytest.raises(InputError, match="Unzip"):
         read(output.getvalue())
 
 

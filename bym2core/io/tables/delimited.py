@@ -5,7 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice
+from dataclasses import replace
+from itertools import islice, pairwise
 
 import numpy as np
 import pandas as pd
@@ -14,12 +15,15 @@ from pyarrow import csv as arrow_csv
 
 from bym2core import limits
 from bym2core.io.tables import layout
+from bym2core.io.tables.headers import HEAD_ROWS, head_length, is_rule, read_header
+from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, counted, quoted, rows_named
 from bym2core.notes import Caution, Remedy
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 _BATCH_ROWS = 50_000
+_SPACED_RULE = re.compile(rb"^ *-{2,}(?: +-+)+ *$", re.MULTILINE)
 
 
 def _given_separator(separator: str) -> str:
@@ -36,10 +40,10 @@ def _records(content: bytes, separator: str, strict: bool = False) -> Iterator[l
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
 
 
-def _head(content: bytes, separator: str) -> list[list[str]]:
+def _head(content: bytes, separator: str, length: int = HEAD_ROWS) -> list[list[str]]:
     rows: list[list[str]] = []
     try:
-        for row in islice(_records(content, separator), layout.HEAD_ROWS):
+        for row in islice(_records(content, separator), length):
             rows.append(row)
     except csv.Error:
         pass  # Reading the body meets the same fault, and names its row.
@@ -147,7 +151,7 @@ def _read_irregular(content: bytes, separator: str, skip: int, width: int) -> tu
 
 def _has_row_names(header: list[str], body: list[list[str]], separator: str) -> bool:
     """R's write.table gives its row names no heading. With commas, the extra field may be half a number."""
-    rows = [row for row in body if row]
+    rows = [row for row in body if row and not is_rule(row)]
     one_longer = all(len(row) == len(header) + 1 for row in rows) and any(row[-1].strip() for row in rows)
     return separator != "," and one_longer and len({row[0] for row in rows}) == len(rows)
 
@@ -168,38 +172,70 @@ def _swallowed_rows(frame: pd.DataFrame, separator: str, width: int) -> list[str
     return notes
 
 
-def read_delimited(content: bytes, separator: str | None) -> tuple[pd.DataFrame, str, list[str]]:
-    """The table in UTF-8 text, its separator, and notes."""
+def _cut_at_rule(content: bytes) -> bytes | None:
+    """Text in fixed widths as tab-separated, where a dash under each name shows them, as database tools print it."""
+    rule = _SPACED_RULE.search(content[:4096])
+    if not rule or b"\t" in content[:4096]:
+        return None
+    starts = [0, *(run.start() for run in list(re.finditer(rb"-+", rule[0]))[1:])]
+    lines = content.decode().split("\n")
+    above = content.count(b"\n", 0, rule.start()) - 1
+
+    def fields(line: str) -> list[str]:
+        fits = all(line[start - 1 : start] in ("", " ") for start in starts[1:]) and len(line) > starts[1]
+        return [line[start:end].strip() for start, end in pairwise([*starts, len(line)])] if fits else [line]
+
+    if above < 0 or len(names := fields(lines[above])) < 2 or not all(names):
+        return None
+    return "\n".join([*lines[:above], *("\t".join(fields(line)) for line in lines[above:])]).encode()
+
+
+def _with_plain_lines(content: bytes) -> bytes:
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    content = content.replace(b"\0", b"").rstrip(b"\x1a\n") + b"\n"
+    return content.replace(b"\0", b"").rstrip(b"\x1a\n") + b"\n"
+
+
+def first_rows(content: bytes) -> list[list[str]]:
+    """The cells that UTF-8 text starts with, whether or not it holds a table."""
+    content = _with_plain_lines(content)
+    return _head(content, _detect_separator(content))
+
+
+def read_delimited(content: bytes, separator: str | None, header_rows: str | None = None) -> tuple[Table, str]:
+    """The table in UTF-8 text, and its separator."""
+    content = _with_plain_lines(content)
     if declared := re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', content, re.IGNORECASE):
         separator = separator or declared[1].decode()
         content = content[declared.end() - 1 :]
+    if not separator and (cut := _cut_at_rule(content)):
+        content, separator = cut, "tab"
     separator = _given_separator(separator) if separator else _detect_separator(content)
 
-    head = _head(content, separator)
+    head = _head(content, separator, head_length(header_rows))
     limits.require_within(max(map(len, head), default=0), layout.COLUMNS, "columns", "Check the separator.")
-    position = layout.find_header(head)
-    header, skip = head[position], position + 1
-    if _has_row_names(header, head[skip:], separator):
-        header = ["", *header]
+    header = read_header(head, header_rows)
+    skip = header.end
+    if _has_row_names(header.names, head[skip:], separator):
+        header = replace(header, names=["", *header.names], rows=[["", *row] for row in header.rows])
 
     short: list[int] = []
-    grid = _read_regular(content, separator, skip, len(header))
+    width = len(header.names)
+    grid = _read_regular(content, separator, skip, width)
     regular = grid is not None
     if grid is None:
-        grid, short = _read_irregular(content, separator, skip, len(header))
+        grid, short = _read_irregular(content, separator, skip, width)
     grid.index = pd.RangeIndex(skip + 1, skip + 1 + len(grid))
-    frame, kept, notes = layout.tidy(grid, header, skip)
+    table, kept = layout.tidy(grid, header)
+    frame, notes = table.frame, list[str]()
     if not regular:
-        notes += _swallowed_rows(frame, separator, len(header))
+        notes += _swallowed_rows(frame, separator, width)
     incomplete = frame.index[np.isin(frame.index, short)]
-    if len(incomplete) and kept[-1] == len(header) - 1:
+    if len(incomplete) and kept[-1] == width - 1:
         notes.append(
             Caution(
                 f"There are fewer fields than column names in {rows_named(incomplete)}. The last columns count as "
                 "missing there. Check that the file is complete and that no values have shifted."
             )
         )
-    return frame, separator, notes
+    return table.noting(*notes), separator

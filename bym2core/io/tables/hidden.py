@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from bym2core.io.tables.numbers import SUPPRESSED, numbers, tidied
+from bym2core.io.tables.cells import SUPPRESSED, Cells, Kind, tidied
+from bym2core.io.tables.numbers import numbers
 from bym2core.messages import InputError, counted, listing, quoted
-from bym2core.notes import Caution, Remedy
+from bym2core.notes import MOST_REMEDIES, Caution, Remedy
 
 Range = tuple[int, int]
 
@@ -40,7 +41,21 @@ def read_counts(column: pd.Series, decimal: str | None, suppressed: str | None) 
     text = tidied(written)
     odd = text[~text.str.fullmatch(r"[0-9.,]*")]
     hidden = {place: cell for place, cell in odd.items() if _stated(cell, 0) or re.fullmatch(SUPPRESSED, cell)}
-    values, notes = numbers(column.mask(np.isin(codes, list(hidden))) if hidden else column, decimal)
+    shown = column.mask(np.isin(codes, list(hidden))) if hidden else column
+    cells = Cells.of(shown) if len(odd) > len(hidden) or decimal is None else None
+    worded = np.zeros(len(column), bool) if cells is None else cells.phrases()[cells.codes]
+    mark, mark_notes = (decimal, []) if decimal or cells is None else _mark_of_counts(cells)
+    values, notes = numbers(shown.mask(worded) if worded.any() else shown, mark)
+    notes += mark_notes
+    other_readings: list[Remedy] = []
+    if cells is not None and worded.any():
+        phrases = cells.phrases()
+        other_readings = [*cells.reading_as("missing", phrases), *cells.reading_as("zero", phrases)]
+        if any(not _stated(cell, 0) for cell in hidden.values()):  # The hidden counts have a mark of their own.
+            notes.append(Caution(f"{name} has {cells.where(phrases)}, which count as missing.", other_readings))
+            other_readings = []
+        else:
+            hidden |= {place: text[place] for place in np.unique(codes[worded]).tolist()}
     least, ends, rows = int((values == 0).any()), np.full((len(found), 2), np.nan), np.bincount(codes)
     marks = [place for place, cell in hidden.items() if not _stated(cell, 0)]
     for place, cell in hidden.items():
@@ -51,11 +66,13 @@ def read_counts(column: pd.Series, decimal: str | None, suppressed: str | None) 
         notes.append(f"{name} has {count}, each fitted as a range: {listing(readings, 4, quote=False)}.")
     if marks and not given:
         found_marks = f"{name} has {listing(written[marks], 3)} in {counted(int(rows[marks].sum()), 'row')}"
+        cause = "may be suppressed or unknown" if other_readings else "are suppressed"
+        ranges = [_hiding(*likely) for likely in _likely_ranges(values, least)]
         notes.append(
             Caution(
-                f"{found_marks} ({rows[marks].sum() / len(column):.1%}). These counts are suppressed, so they count as "
+                f"{found_marks} ({rows[marks].sum() / len(column):.1%}). These counts {cause}, so they count as "
                 "missing until you say what range they hide. If they are the lowest, leaving them out pushes rates up.",
-                [_hiding(*likely) for likely in _likely_ranges(values, least)],
+                [*ranges[: MOST_REMEDIES - len(other_readings)], *other_readings],
                 "suppressed",
             )
         )
@@ -65,6 +82,16 @@ def read_counts(column: pd.Series, decimal: str | None, suppressed: str | None) 
         text_of_zeros = f"{name} shows its zeros, so a hidden count is hardly 0. Allowing 0 pulls those rates down."
         notes.append(Caution(text_of_zeros, [_hiding(least, given[1])] * (given[1] > 0)))
     return Counts(values, ends[codes] if ranged else None, notes)
+
+
+def _mark_of_counts(cells: Cells) -> tuple[str | None, list[str]]:
+    """Counts are whole, so the mark in 1.234 parts the thousands. In 12.000 alone it may not."""
+    ambiguous = cells.kind == Kind.AMBIGUOUS
+    marks = set(cells.bare[ambiguous].str[-4])
+    if cells.marks() or len(marks) != 1 or cells.bare[ambiguous].str.endswith("000").all():
+        return None, []
+    note = f"{cells.name} has {cells.where(ambiguous)}. Counts are whole, so the mark was read as parting thousands."
+    return "," if marks == {"."} else ".", [note]
 
 
 def emptied_cells(written: pd.DataFrame, typed: pd.DataFrame) -> dict[str, dict[str, str]]:

@@ -1,49 +1,28 @@
 """Read a table of any supported format. The format is told from the content, whatever the file is called."""
 
-import gzip
-import io
-import re
-import zlib
+from dataclasses import replace
 
 import pandas as pd
 
-from bym2core import limits
 from bym2core.io.source import Source
+from bym2core.io.tables.archives import ZIP, decompressed, is_archive, is_compressed, read_archive
 from bym2core.io.tables.dbf import is_dbf, read_dbf
 from bym2core.io.tables.delimited import read_delimited
-from bym2core.io.tables.layout import column_names
+from bym2core.io.tables.headers import column_names
+from bym2core.io.tables.json_tables import is_json, read_json
+from bym2core.io.tables.labels import with_given_labels, with_group_labels, with_unpacked_labels
 from bym2core.io.tables.numbers import COMMA_IS_DECIMAL, decimal_marks, doubtful_without_mark
 from bym2core.io.tables.parquet import read_parquet
+from bym2core.io.tables.r_files import is_r_file, read_r_file
+from bym2core.io.tables.stats_packages import package_reader, read_package_file
 from bym2core.io.tables.table import Table
-from bym2core.io.tables.text import as_utf8
+from bym2core.io.tables.text import as_utf8, is_other_format, loosely_as_utf8
 from bym2core.messages import InputError, listing, quoted
 from bym2core.notes import Caution
 from bym2core.settings import TableSettings
 
 _FORMATS = "Save it as CSV, Excel (.xlsx), Parquet or DBF."
-
-
-def _gunzipped(source: Source) -> Source:
-    try:
-        # Measured first, so that an oversized file is refused without being held in memory.
-        with gzip.GzipFile(fileobj=io.BytesIO(source.content)) as stream:
-            size = 0
-            while block := stream.read(2**24):
-                size += len(block)
-                limits.require_within(size, limits.UNPACKED_BYTES, "bytes once unpacked", limits.SMALLER_TABLE)
-        return Source(source.name, gzip.decompress(source.content))
-    except (OSError, EOFError, zlib.error):
-        raise InputError(f"{quoted(source.name)} is a damaged or incomplete gzip file. Compress it again.") from None
-
-
-def _read_text(source: Source, settings: TableSettings) -> tuple[pd.DataFrame, str, list[str]]:
-    content, notes = as_utf8(source.content, settings.data_encoding)
-    start = content[:4096].lstrip()
-    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
-    if controls > len(start) / 50 or re.match(rb'%PDF|<(\?xml|!doctype|html|table)|\{\s*"|\[\s*\{', start, re.I):
-        raise InputError(f"{quoted(source.name)} is not a table in a format that can be read. {_FORMATS}")
-    frame, separator, table_notes = read_delimited(content, settings.separator)
-    return frame, separator, notes + table_notes
+_WORKBOOKS = (ZIP, b"\xd0\xcf\x11\xe0")
 
 
 def _file_decimal(frame: pd.DataFrame, separator: str | None) -> tuple[str | None, list[str]]:
@@ -62,28 +41,78 @@ def _file_decimal(frame: pd.DataFrame, separator: str | None) -> tuple[str | Non
     return ".", [caution] if doubtful else []
 
 
-def read_source(source: Source, settings: TableSettings | None = None) -> Table:
-    """The table in a CSV, TSV, Excel, Parquet or DBF file, which may be gzipped."""
-    settings = settings or TableSettings()
-    if source.content.startswith(b"\x1f\x8b"):
-        source = _gunzipped(source)
-    content = source.content
-    if not content or content.isspace():
-        raise InputError(f"{quoted(source.name)} is empty. Check the export.")
-    separator = None
-    sheets: tuple[str, ...] = ()
-    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        from bym2core.io.tables.workbooks import read_workbook
+def _with_decimal(table: Table, given: str | None, separator: str | None = None) -> Table:
+    decimal, notes = (given, []) if given else _file_decimal(table.frame, separator)
+    return replace(table, decimal=decimal).noting(*notes)
 
-        frame, sheets, notes = read_workbook(source, settings.sheet)
-    elif content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:4096]):
+
+def _with_own_names(table: Table, settings: TableSettings) -> Table:
+    """For the formats that hold their column names apart from their rows."""
+    table.frame.columns, notes = column_names(table.frame.columns)
+    if settings.header not in (None, "0", "1"):
+        notes.append(Caution(f"This kind of file has its own column names, so row {settings.header} was not used."))
+    return with_given_labels(table.noting(*notes), settings.fill_down)
+
+
+def _read_text(source: Source, settings: TableSettings) -> Table:
+    content, notes = as_utf8(source.content, settings.data_encoding)
+    separator = None
+    if is_json(content[:4096]):
+        table = _with_own_names(read_json(source.name, content, settings.sheet, settings.header != "0"), settings)
+    elif is_other_format(content):
+        raise InputError(f"{quoted(source.name)} is not a table in a format that can be read. {_FORMATS}")
+    else:
+        table, separator = read_delimited(content, settings.separator, settings.header)
+        table = with_unpacked_labels(with_group_labels(table, settings.fill_down, {}))
+    return _with_decimal(replace(table, notes=(*notes, *table.notes)), settings.decimal, separator)
+
+
+def _read_typed(source: Source, settings: TableSettings) -> Table | None:
+    """The table in a binary format that names its columns, or None for any other content."""
+    content = source.content
+    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:4096]):
         frame, notes = read_parquet(source)
+    elif reader := package_reader(content):
+        return read_package_file(source, reader, settings.data_encoding)
+    elif is_r_file(content):
+        return read_r_file(source, settings.sheet, settings.data_encoding)
     elif is_dbf(content):
         frame, notes = read_dbf(source, settings.data_encoding)
     else:
-        frame, separator, notes = _read_text(source, settings)
-    if frame.empty:
+        return None
+    return Table(frame, tuple(notes))
+
+
+def _has_own_format(start: bytes) -> bool:
+    """Whether a file that starts so may be a table other than delimited text."""
+    binary = start.startswith((*_WORKBOOKS, b"PAR1")) or is_compressed(start) or is_dbf(start) or is_r_file(start)
+    return binary or package_reader(start) is not None or is_json(loosely_as_utf8(start[:4096]))
+
+
+def _read_file(source: Source, settings: TableSettings, in_zip: bool = False) -> Table:
+    source = decompressed(source)
+    if not source.content or source.content.isspace():
+        raise InputError(f"{quoted(source.name)} is empty. Check the export.")
+    if is_archive(source):
+        if in_zip:
+            raise InputError(f"{quoted(source.name)} is a zip within a zip. Unzip it and give the table.")
+
+        def read_member(member: Source, sheet: str | None) -> Table:
+            return _read_file(member, replace(settings, sheet=sheet), in_zip=True)
+
+        return read_archive(source, settings.sheet, _has_own_format, read_member)
+    if source.content.startswith(_WORKBOOKS):
+        from bym2core.io.tables.workbooks import read_workbook
+
+        return _with_decimal(with_unpacked_labels(read_workbook(source, settings)), settings.decimal)
+    if (table := _read_typed(source, settings)) is not None:
+        return _with_decimal(_with_own_names(table, settings), settings.decimal)
+    return _read_text(source, settings)
+
+
+def read_source(source: Source, settings: TableSettings | None = None) -> Table:
+    """The table in delimited text, a workbook, JSON, Parquet, DBF or a Stata, SAS, SPSS or R file, perhaps packed."""
+    table = _read_file(source, settings or TableSettings())
+    if table.frame.empty:
         raise InputError(f"{quoted(source.name)} has no rows of data. Check the export.")
-    frame.columns, name_notes = column_names(frame.columns)
-    decimal, decimal_notes = (settings.decimal, []) if settings.decimal else _file_decimal(frame, separator)
-    return Table(frame, (*notes, *name_notes, *decimal_notes), decimal, sheets)
+    return table

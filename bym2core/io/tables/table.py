@@ -1,6 +1,8 @@
 """A table as it was read, with the rows that were set aside on the way."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import pandas as pd
 
@@ -25,3 +27,25 @@ class Table:
     sheets: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
     """Rows with figures in them. Titles, repeated names and footnotes are not rows of the table."""
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=(*self.notes, *notes))
+
+    def without(self, rows: pd.Index, reason: str, is_total: bool = False) -> Self:
+        left_out = (*self.left_out, LeftOut(reason, self.frame.loc[rows], is_total))
+        return replace(self, frame=self.frame.drop(rows), left_out=left_out)
+
+    def changed(self, change: Callable[[pd.DataFrame], pd.DataFrame]) -> Self:
+        """With the same change to its rows and to those that were left out."""
+        left_out = tuple(replace(part, cells=change(part.cells)) for part in self.left_out)
+        return replace(self, frame=change(self.frame), left_out=left_out)
+
+
+def typed_column(cells: list[Any], index: pd.Index) -> pd.Series:
+    """Of cells that each have a type of their own, as in a sheet or JSON."""
+    cells = [cell.strip() or None if isinstance(cell, str) else cell for cell in cells]
+    # Excel stores every number as a float.
+    cells = [
+        int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell for cell in cells
+    ]
+    return pd.Series(cells, index=index)

@@ -108,3 +108,15 @@ def as_utf8(content: bytes, given: str | None) -> tuple[bytes, list[str]]:
             return mended
     encoding, notes = choose_encoding(content, given)
     return content.decode(encoding).removeprefix("\ufeff").encode(), notes
+
+
+def loosely_as_utf8(start: bytes) -> bytes:
+    """The start of a file, good enough to tell its kind and shape by."""
+    return start.decode(_wide_encoding(start) or "utf-8", "replace").removeprefix("\ufeff").encode()
+
+
+def is_other_format(content: bytes) -> bool:
+    """Whether what was decoded as text is binary, a document or a web page."""
+    start = content[:4096].lstrip()
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
+    return controls > len(start) / 50 or bool(re.match(rb"%PDF|<(\?xml|!doctype|html|table)", start, re.I))

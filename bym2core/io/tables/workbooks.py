@@ -1,13 +1,15 @@
 """One sheet of an Excel or OpenDocument workbook as a frame whose cells keep their types."""
 
 import io
-import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
+from itertools import islice
 from typing import Any
-from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 from python_calamine import CalamineSheet, CalamineWorkbook, PasswordError, SheetTypeEnum, SheetVisibleEnum
 
@@ -15,11 +17,15 @@ from bym2core import limits
 from bym2core.ids import as_text
 from bym2core.io.source import Source
 from bym2core.io.tables import layout
-from bym2core.messages import ChoiceNeeded, InputError, close_matches, counted, listing, quoted
-from bym2core.notes import Caution
+from bym2core.io.tables.choosing import GLANCE_COLUMNS, GLANCE_ROWS, choose_table, named
+from bym2core.io.tables.headers import Rows, head_length, read_header
+from bym2core.io.tables.labels import with_group_labels
+from bym2core.io.tables.markup import CELL_ADDRESS, Markup, Place, address, column_number, read_markup
+from bym2core.io.tables.table import Table, typed_column
+from bym2core.messages import InputError, counted, listing, quoted, rows_named
+from bym2core.notes import Caution, Remedy
+from bym2core.settings import TableSettings
 
-_CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Za-z]{1,7})([0-9]{1,10})["']""")
-_ERROR_CELL = re.compile(rb"""<(?:\w{1,20}:)?c(\s[^<>]{0,200}?\bt=["']e["'][^<>]{0,200})>""")
 _SAVE_SMALLER = "Copy the table to a new workbook, or save it as CSV."
 
 
@@ -42,11 +48,10 @@ def _cells_spanned(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
     with archive.open(member) as stream:
         overlap = b""
         while block := stream.read(2**22):
-            addresses = _CELL_ADDRESS.findall(overlap + block)
+            addresses = CELL_ADDRESS.findall(overlap + block)
             overlap = block[-32:]
             rows = max([rows, *map(int, {digits for _, digits in addresses})])
-            for letters in {letters.upper() for letters, _ in addresses}:
-                columns = max(columns, sum((code - 64) * 26**place for place, code in enumerate(reversed(letters))))
+            columns = max([columns, *map(column_number, {letters for letters, _ in addresses})])
     return rows * columns
 
 
@@ -57,60 +62,37 @@ def _check_archive(source: Source) -> None:
         limits.require_within(len(members), limits.ARCHIVE_MEMBERS, "parts in the workbook", _SAVE_SMALLER)
         unpacked = sum(member.file_size for member in members)
         limits.require_within(unpacked, limits.UNPACKED_BYTES, "bytes once unpacked", _SAVE_SMALLER)
-        if not any(member.filename.startswith("xl/") or member.filename == "content.xml" for member in members):
-            raise InputError(f"{quoted(source.name)} is a zip archive, not a table. Unzip it and give the table.")
         for member in members:
             if member.filename.endswith(".xml") and "sheet" in member.filename.lower():
                 cells = _cells_spanned(archive, member)
                 limits.require_within(cells, limits.SHEET_CELLS, "cells spanned by one sheet", _SAVE_SMALLER)
 
 
-def _choose_sheet(book: CalamineWorkbook, source: Source, wanted: str | None) -> tuple[str, tuple[str, ...]]:
+def _glance(sheet: CalamineSheet) -> Rows:
+    blank = [""] * sheet.width
+    rows = islice((row for row in sheet.iter_rows() if row != blank), GLANCE_ROWS)
+    return [[as_text(cell) for cell in row[:GLANCE_COLUMNS]] for row in rows]
+
+
+def _choose_sheet(
+    book: CalamineWorkbook, source: Source, wanted: str | None
+) -> tuple[CalamineSheet, list[str], list[str]]:
+    """The sheet, those that could be chosen, and notes."""
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    choices = tuple(name for name in visible if len(visible) == 1 or book.get_sheet_by_name(name).height)
+
+    @cache
+    def glance(name: str) -> Rows:
+        sheet = book.get_sheet_by_name(name)
+        return _glance(sheet) if sheet.height else []
+
+    choices = [name for name in visible if len(visible) == 1 or glance(name)]
     if not choices and wanted is None:
         raise InputError(f"{quoted(source.name)} has no sheet with anything in it. Check the export.")
-    if wanted is None and len(choices) == 1:
-        return choices[0], choices
-    for sheet in sheets:
-        if wanted is not None and sheet.name.strip().casefold() == wanted.strip().casefold():
-            return sheet.name, choices if sheet.name in choices else (*choices, sheet.name)
-    problem = "has several sheets" if wanted is None else f"has no sheet {quoted(wanted)}"
-    message = f"{quoted(source.name)} {problem}. Choose one: {listing(choices, 20)}."
-    raise ChoiceNeeded(message, "sheet", choices, (wanted and close_matches(wanted, choices)) or None)
-
-
-def _error_notes(source: Source, sheet: str) -> list[str]:
-    """The reader gives cells such as #DIV/0! as empty, so they are looked up in an .xlsx file's own XML."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(source.content)) as archive:
-            book, links = (
-                ElementTree.fromstring(archive.read(f"xl/{part}"))
-                for part in ("workbook.xml", "_rels/workbook.xml.rels")
-            )
-            entry = {item.get("name"): item for item in book.iterfind("{*}sheets/{*}sheet")}[sheet]
-            link = {name.rpartition("}")[2]: value for name, value in entry.attrib.items()}["id"]
-            target = {item.get("Id"): item.attrib["Target"] for item in links}[link]
-            cells, rest = [], b""
-            with archive.open(target[1:] if target.startswith("/") else f"xl/{target}") as stream:
-                while block := stream.read(2**22):
-                    whole, _, rest = (rest[-500:] + block).rpartition(b">")
-                    cells += _ERROR_CELL.findall(whole + b">")
-    except (zipfile.BadZipFile, LookupError, ElementTree.ParseError):  # Another kind of workbook.
-        return []
-    places = [b"".join(address).decode() for cell in cells for address in _CELL_ADDRESS.findall(cell)]
-    found = f"{counted(len(cells), 'cell')} with an error such as #DIV/0! or #N/A"
-    return [Caution(f"Read as empty: {found} ({listing(places, quote=False)}).")] if cells else []
-
-
-def _typed_column(cells: list[Any], index: pd.Index) -> pd.Series:
-    cells = [cell.strip() or None if isinstance(cell, str) else cell for cell in cells]
-    # Excel stores every number as a float.
-    cells = [
-        int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell for cell in cells
-    ]
-    return pd.Series(cells, index=index)
+    if wanted is not None and (name := named(wanted, [sheet.name for sheet in sheets])) and name not in choices:
+        choices.append(name)
+    name, notes = choose_table(source.name, "sheet", choices, wanted, glance)
+    return book.get_sheet_by_name(name), choices, notes
 
 
 def _filled_rows(sheet: CalamineSheet) -> dict[int, list[Any]]:
@@ -121,29 +103,77 @@ def _filled_rows(sheet: CalamineSheet) -> dict[int, list[Any]]:
     return {number: row for number, row in enumerate(sheet.iter_rows(), 1) if row != blank}
 
 
-def read_workbook(source: Source, sheet: str | None) -> tuple[pd.DataFrame, tuple[str, ...], list[str]]:
-    """The table, the sheets that could be chosen, and notes."""
+def _cell_notes(markup: Markup, footnoted: list[Place], rows: pd.Index) -> list[str]:
+    def cells(places: list[Place], having: str) -> str:
+        return f"{counted(len(places), 'cell')} with {having} ({listing([*map(address, places)], quote=False)})"
+
+    notes: list[str] = []
+    if markup.errors:
+        notes.append(Caution(f"Read as empty: {cells(markup.errors, 'an error such as #DIV/0! or #N/A')}."))
+    if stale := [place for place in markup.uncalculated if place[0] in rows]:
+        found = f"Read as 0 or empty: {cells(stale, 'a formula that was never calculated')}."
+        notes.append(Caution(f"{found} Open the workbook in a spreadsheet, recalculate it and save it."))
+    if marked := [place for place in footnoted if place[0] in rows]:
+        notes.append(f"Read without the mark: {cells(marked, 'a raised footnote mark')}.")
+    return notes
+
+
+def _with_hidden_rows(table: Table, hidden: list[range], visible_only: bool) -> Table:
+    if not hidden:
+        return table
+    index = table.frame.index
+    starts, stops = np.array(sorted((rows.start, rows.stop) for rows in hidden)).T
+    nearest = np.searchsorted(starts, index, side="right") - 1
+    rows = index[(nearest >= 0) & (index < stops[nearest])]
+    if not len(rows):
+        return table
+    if visible_only:
+        return table.without(rows, "hidden in the sheet").noting(f"Left out {rows_named(rows)}: hidden in the sheet.")
+    found = f"The sheet hides {len(rows):,} of its {counted(len(index), 'row')}, by a filter or by hand"
+    remedy = Remedy.of("Read only the rows that are shown", visible_only=True)
+    return table.noting(Caution(f"{found} ({rows_named(rows)}). They were read with the others.", [remedy]))
+
+
+def _merged_rows(ranges: list[tuple[Place, Place]], names: dict[int, str], rows: pd.Index) -> dict[str, list[int]]:
+    """By column, the rows that merged cells cover below their first. The reader counts rows from 0."""
+    covered: dict[str, list[int]] = {}
+    for (top, column), (bottom, _) in ranges:
+        if bottom > top and column in names and top + 1 in rows:
+            covered.setdefault(names[column], []).extend(rows[rows.slice_indexer(top + 2, bottom + 1)])
+    return covered
+
+
+def read_workbook(source: Source, settings: TableSettings) -> Table:
     with _reading(source):
         if source.content.startswith(b"PK"):
             _check_archive(source)
         with CalamineWorkbook.from_filelike(io.BytesIO(source.content)) as book:
-            name, sheets = _choose_sheet(book, source, sheet)
-            chosen = book.get_sheet_by_name(name)
-            limits.require_within(chosen.height * chosen.width, limits.SHEET_CELLS, "cells", _SAVE_SMALLER)
-            rows = _filled_rows(chosen)
-        errors = _error_notes(source, name)
+            sheet, sheets, notes = _choose_sheet(book, source, settings.sheet)
+            limits.require_within(sheet.height * sheet.width, limits.SHEET_CELLS, "cells", _SAVE_SMALLER)
+            rows, left, merged = _filled_rows(sheet), (sheet.start or (0, 0))[1], sheet.merged_cell_ranges or []
+        markup = read_markup(source.content, sheet.name)
     # Only what is filled is looked at, so a stray cell far from the table costs no more than any other.
     used = [column for column, cells in enumerate(zip(*rows.values(), strict=True)) if cells.count("") < len(cells)]
     text = {number: [as_text(row[column]) for column in used] for number, row in rows.items()}
-    first_row, last_row = min(rows, default=1), max(rows, default=0)
-    head = [text.get(number, [""] * len(used)) for number in range(first_row, last_row + 1)[: layout.HEAD_ROWS]]
-    header_row = first_row + layout.find_header(head)
-    body = {number: cells for number, cells in text.items() if number > header_row}
-    grid = pd.DataFrame(list(body.values()), index=pd.Index(list(body), dtype="int64"), columns=used, dtype="str")
-    found, kept, notes = layout.tidy(grid, [as_text(cell) for cell in rows[header_row]], header_row)
-    data = [rows[number] for number in found.index]
-    columns = {
-        name: _typed_column([row[column] for row in data], found.index)
-        for name, column in zip(found.columns, kept, strict=True)
-    }
-    return pd.DataFrame(columns), sheets, [*notes, *errors]
+    numbers = range(min(rows, default=1), max(rows, default=0) + 1)
+    head = [text.get(number, [""] * len(used)) for number in numbers[: head_length(settings.header)]]
+    header = read_header(head, settings.header, numbers.start)
+
+    places = {left + column: position for position, column in enumerate(used)}
+    footnoted = [(row, at) for row, at in markup.without_footnotes if row > header.end and row in rows and at in places]
+    for row, column in footnoted:
+        rows[row][column - left] = text[row][places[column]] = markup.without_footnotes[row, column]
+    body = {number: cells for number, cells in text.items() if number > header.end}
+    index = pd.Index(list(body), dtype="int64")
+    table, kept = layout.tidy(pd.DataFrame(list(body.values()), index, range(len(used)), dtype="str"), header)
+    names = {left + used[position]: name for position, name in zip(kept, table.frame.columns, strict=False)}
+
+    def with_types(cells: pd.DataFrame) -> pd.DataFrame:
+        data = [rows[number] for number in cells.index]
+        typed = {name: typed_column([row[at - left] for row in data], cells.index) for at, name in names.items()}
+        return pd.DataFrame(dict(cells.items()) | typed)
+
+    table = replace(table.changed(with_types), notes=(*notes, *table.notes), sheets=tuple(sheets))
+    table = with_group_labels(table, settings.fill_down, _merged_rows(merged, names, table.frame.index))
+    table = table.noting(*_cell_notes(markup, footnoted, table.frame.index))
+    return _with_hidden_rows(table, markup.hidden_rows, settings.visible_only)
