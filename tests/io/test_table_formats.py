@@ -163,6 +163,14 @@ def test_package_files_are_read_whole_or_refused(name, saved):
         read(content[: len(content) * 2 // 3 + 1])
 
 
+def test_a_crash_in_the_library_is_a_damaged_file(saved, tmp_path, monkeypatch):
+    content = saved(pyreadstat.write_sav, FRAME)
+    (tmp_path / "pyreadstat.py").write_text("import os; os._exit(139)")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(InputError, match="damaged"):
+        read(content)
+
+
 def test_value_labels_missing_codes_and_leading_zeros(saved):
     frame = pd.DataFrame({"area": [1001, 1002, 37001], "cover": [1, 2, 9], "age": [30, 41, 99], "n": [3, -1, 5]})
     content = saved(

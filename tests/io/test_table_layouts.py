@@ -26,6 +26,7 @@ UNDER_THE_NAMES = {
     "labels and units": "Kennung,Gemeinde,Tote,Einwohner\n,,Anzahl,in 1000\n",
     "hashtags": "#adm2+code,#adm2+name,#affected+killed,#population\n",
     "years": ",,2022,2022\n",
+    "thousands": ",,Anzahl,1000\n",
     "numbered columns": "1,2,3,4\n",
     "numbers in brackets": "(1),(2),(3),(4)\n",
     "rule": "----,----,--,======\n",
@@ -69,9 +70,11 @@ def test_printed_queries(name):
         ("Title,,,\n,,Tote,Leute\n,,Anzahl,Anzahl\n", ["column_1", "column_2", "Tote", "Leute"]),
         (",,Jahr,\n,,Tote,Leute\n", ["column_1", "column_2", "Tote", "Leute"]),
         (",,2021,2022\n,,Anzahl,Anzahl\n", ["column_1", "column_2", "2021", "2022"]),
+        (",,Tote,Leute\n,,Anzahl,1000\n", ["column_1", "column_2", "Tote", "Leute"]),
+        ("Code,Nom,Décès 2022,Habitants\nGEO,LIB,DEC,POP\n", ["GEO", "LIB", "DEC", "POP"]),
         ("code,name,Counts,\n,,Tote,Leute\n", ["code", "name", "Tote", "Leute"]),
     ],
-    ids=["units", "group", "years", "keys above"],
+    ids=["units", "group", "years", "thousands", "labels above", "keys above"],
 )
 def test_stacked_names(header, names, saved):
     frame = read(saved(header + ROWS)).frame
@@ -104,6 +107,12 @@ BLOCKS = {
     "labelled": (f"Deaths\nSexo :,H\n\n{NAMES}{ROWS}\nDeaths\nSexo :,M\n\n{NAMES}{OTHER_ROWS}", "Sexo", "HM"),
     "in one cell": (f"Year: 2021\n{NAMES}{ROWS}Year: 2022\n{NAMES}{OTHER_ROWS}", "Year", ["2021", "2022"]),
     "footnotes between": (f"Deaths\nH\n{NAMES}{ROWS}From the register\n\nM\n{NAMES}{OTHER_ROWS}", "block", "HM"),
+    "years": (f"20210\n{NAMES}{ROWS}20220\n{NAMES}{OTHER_ROWS}", "block", ["20210", "20220"]),
+    "with separators": (
+        f"T1,H,all,2022\n{NAMES}{ROWS}\nT2,M,all,2022\n{NAMES}{OTHER_ROWS}",
+        "block",
+        ["T1 H all 2022", "T2 M all 2022"],
+    ),
     "sections": (f"{NAMES}H,,,\n{ROWS}M,,,\n{OTHER_ROWS}", "block", "HM"),
     "sections over the figures": (f"{NAMES},,H,\n{ROWS},,M,\n{OTHER_ROWS}", "block", "HM"),
     "in the corner": (f"H,name,deaths,pop\n{ROWS}\nM,name,deaths,pop\n{OTHER_ROWS}", "block", "HM"),
@@ -137,6 +146,25 @@ def test_tables_with_other_names_need_a_choice(saved):
     first, second = (read(content, **remedy) for remedy in raised.value.remedies)
     assert (first.frame.to_numpy().tolist(), len(first.left_out[0].cells)) == (VALUES, 3)
     assert second.frame["births"].tolist() == ["2", "9", "6"]
+
+
+def test_names_in_another_order_are_another_table():
+    with pytest.raises(InputError, match="rows 1, 5"):
+        read(f"{NAMES}{ROWS}code,name,pop,deaths\n{OTHER_ROWS}")
+
+
+def test_a_narrower_table_is_not_skipped_in_silence():
+    text = f"{NAMES}{ROWS}\ncode,name,deaths,pop,x\n" + OTHER_ROWS.replace("\n", ",1\n")
+    assert read(text, **remedies(read(text).notes)[0]).frame.to_numpy().tolist() == VALUES
+
+
+def test_a_list_of_cases_loses_no_row_to_a_repeated_header():
+    assert len(read("Cases\n" + "area,sex,cause\nAach,F,x\nCalw,M,\nBühl,F,y\nCalw,M,y\n" * 3).frame) == 12
+
+
+def test_a_code_and_its_name_are_both_filled_down():
+    frame = read("code,name,year,n\n01,Aach,2021,1\n,,2022,2\n02,Calw,2021,3\n,,2022,4\n").frame
+    assert frame[["code", "name"]].sum().tolist() == ["01010202", "AachAachCalwCalw"]
 
 
 PIVOTS = {

@@ -15,8 +15,8 @@ from typing import Any
 from bym2core import limits
 from bym2core.io.source import Source
 from bym2core.io.tables.choosing import GLANCE_COLUMNS, GLANCE_ROWS, choose_table, named
-from bym2core.io.tables.delimited import first_rows
-from bym2core.io.tables.headers import Rows
+from bym2core.io.tables.delimited import first_cells
+from bym2core.io.tables.first_rows import Rows
 from bym2core.io.tables.table import Table
 from bym2core.io.tables.text import is_other_format, loosely_as_utf8
 from bym2core.messages import ChoiceNeeded, InputError, listing, quoted
@@ -115,7 +115,7 @@ def read_archive(
 
         def glance(name: str) -> Rows | None:
             text = texts[name]
-            return None if text is None else [row[:GLANCE_COLUMNS] for row in first_rows(text)[:GLANCE_ROWS]]
+            return None if text is None else [row[:GLANCE_COLUMNS] for row in first_cells(text)[:GLANCE_ROWS]]
 
         names, sheet = list(texts), None
         if wanted is not None and not named(wanted, names):

@@ -8,7 +8,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from bym2core.io.tables.headers import HEAD_ROWS, YEAR, Header, cell_kinds, code_shape, is_rule
+from bym2core.io.tables.first_rows import HEAD_ROWS, YEAR, cell_kinds, code_shape, is_rule
+from bym2core.io.tables.headers import Header
 from bym2core.messages import InputError, listing
 from bym2core.notes import Remedy
 
@@ -82,10 +83,14 @@ def _differences(titles: list[list[str]]) -> dict[str, list[str]]:
     rest = [[line for line in lines if line not in common and not line.startswith(tuple(shared))] for lines in titles]
     # The lines nearest the header come first: those further up may be the footnotes of the block before.
     for depth in range(1, max(map(len, rest)) + 1):
-        values = [", ".join(lines[-depth:]) for lines in rest]
+        values = [", ".join(lines[-depth:]) or "untitled" for lines in rest]
         if len(set(values)) == len(set(map(tuple, rest))) > 1:
             return columns | {"block": values}
     return columns
+
+
+def _wording(cell: str) -> str:
+    return re.sub(r"\d", "0", cell.strip())
 
 
 def _title_count(grid: pd.DataFrame, start: int, end: int, header: Header, figures: np.ndarray) -> int:
@@ -95,20 +100,28 @@ def _title_count(grid: pd.DataFrame, start: int, end: int, header: Header, figur
         return 0
     rows = cells_of(part)
     filled, _, word = cell_kinds(rows)
-    labels = {row[0].strip() for row in header.titles if row} - {""}
-    first = len(rows)
-    while first:
-        row, at = rows[first - 1], first - 1
+    titles = [row for row in header.titles if any(row)]
+    known = {(_wording(row[0]), sum(map(bool, row))) for row in titles}
+
+    def is_known(at: int) -> bool:
+        """Whether the row is worded like a title of the first block."""
+        lone = filled[at].sum() == 1
+        return (_wording(rows[at][0]), filled[at].sum()) in known and (lone or any(map(str.isalpha, rows[at][0])))
+
+    def is_text(at: int) -> bool:
+        row = rows[at]
+        if is_known(at) or is_rule(row) or (filled[at].sum() <= 2 and row[0].endswith(":")):
+            return True
         values = [row[column] for column in np.flatnonzero(filled[at] & ~word[at] & figures)]
-        labelled = filled[at].sum() <= 2 and (row[0] in labels or row[0].endswith(":"))
-        if values and not labelled and not is_rule(row) and (row[0] or not all(map(YEAR.fullmatch, values))):
-            break
-        first -= 1
+        if not row[0]:
+            return not filled[at, ~figures].any() and all(map(YEAR.fullmatch, values))
+        return not values and (filled[at].sum() == 1 or word[at, figures].any() or not filled[at].all())
+
+    first = next((at + 1 for at in reversed(range(len(rows))) if not is_text(at)), len(rows))
     # Straight below the data, a row may be an area whose values are missing.
-    while 0 < first < len(rows) and part.index[first] == part.index[first - 1] + 1:
+    while first < len(rows) and part.index[first] == part.index[first - 1] + 1 and not is_known(first):
         is_code = code_shape(rows[first][0]) and code_shape(rows[first][0]) == code_shape(rows[first - 1][0])
-        wide = rows[first][0] and filled[first].sum() >= filled[first - 1].sum() > 2
-        if not is_code and not wide and any(map(any, header.titles)):
+        if titles and not is_code and (filled[first].sum() < 3 or not rows[first][0]):
             break
         first += 1
     return len(rows) - first
@@ -156,17 +169,21 @@ def find_blocks(grid: pd.DataFrame, header: Header, counts: np.ndarray) -> Block
 
 
 def other_tables(grid: pd.DataFrame, header: Header, counts: np.ndarray) -> list[int]:
-    """The rows at which tables with other column names start: after a gap or a title, and over numbers."""
+    """The rows at which tables with other column names start: over numbers, and set apart or named alike."""
     if len(grid) < 3 or not header.rows:
         return []
     apart = counts[:-2] == 1
     if grid.index[-1] - grid.index[0] >= len(grid):
         apart |= np.diff(grid.index)[:-1] > 1
-    places = (np.flatnonzero(apart & (counts[1:-1] > 1)) + 1)[:HEAD_ROWS]
-    if not len(places):
+    names = [header.names[column] for column in grid]
+    if names[0]:
+        apart |= (grid.iloc[1:-1, 0] == names[0]).to_numpy()
+    places = np.flatnonzero(apart & (counts[1:-1] > 1)) + 1
+    for row in header.rows if len(places) else ():
+        places = np.setdiff1d(places, _repeats(grid, row))
+    if not len(places := places[:HEAD_ROWS]):
         return []
-    figures, names = _figure_columns(grid), [header.names[column] for column in grid]
-    rows, same = cells_of(grid.iloc[places]), set(_repeats(grid, header.rows[0]).tolist())
+    figures, rows = _figure_columns(grid), cells_of(grid.iloc[places])
     (_, number, word), below = cell_kinds(rows), cell_kinds(cells_of(grid.iloc[places + 1]))[1]
     starts = []
     for at, row in enumerate(rows):
@@ -177,7 +194,7 @@ def other_tables(grid: pd.DataFrame, header: Header, counts: np.ndarray) -> list
         named = (years or words) and not is_code and 2 * len(set(over)) > figures.sum()
         # With one column of figures, a phrase in it may be an area's missing value.
         sure = len(over) > 1 or row[0] == names[0] or counts[places[at] - 1] == 1
-        if named and sure and places[at] not in same and below[at, figures].any():
+        if named and sure and below[at, figures].any():
             starts.append(int(grid.index[places[at]]))
     return starts
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import as_text
-from bym2core.io.tables.headers import Rows, cell_kinds
+from bym2core.io.tables.first_rows import Rows, cell_kinds
 from bym2core.messages import ChoiceNeeded, close_matches, listing, quoted
 
 GLANCE_ROWS = 100
@@ -22,7 +22,7 @@ def _has_figures(rows: Rows) -> bool:
     """Whether some column is mostly numbers, other than the numbers of a list of notes."""
     filled, number, word = cell_kinds(rows)
     for column in np.flatnonzero(number.sum(axis=0) >= np.maximum(word.sum(axis=0), 2)):
-        cells = [rows[row][column].strip(" .()") for row in np.flatnonzero(number[:, column])]
+        cells = [rows[row][column].strip(" .()") for row in np.flatnonzero(number[:, column]).tolist()]
         counts_off = cells == [str(place + 1) for place in range(len(cells))]
         if not counts_off or filled[:, :column].any():
             return True

@@ -15,7 +15,8 @@ from pyarrow import csv as arrow_csv
 
 from bym2core import limits
 from bym2core.io.tables import layout
-from bym2core.io.tables.headers import HEAD_ROWS, head_length, is_rule, read_header
+from bym2core.io.tables.first_rows import HEAD_ROWS, is_rule
+from bym2core.io.tables.headers import head_length, read_header
 from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, counted, quoted, rows_named
 from bym2core.notes import Caution, Remedy
@@ -196,7 +197,7 @@ def _with_plain_lines(content: bytes) -> bytes:
     return content.replace(b"\0", b"").rstrip(b"\x1a\n") + b"\n"
 
 
-def first_rows(content: bytes) -> list[list[str]]:
+def first_cells(content: bytes) -> list[list[str]]:
     """The cells that UTF-8 text starts with, whether or not it holds a table."""
     content = _with_plain_lines(content)
     return _head(content, _detect_separator(content))

@@ -74,7 +74,7 @@ def _names_beside(parent: Any, width: int, depth: int = _DEPTH) -> list[str] | N
         if isinstance(item, list) and len(item) == width and key != "index":
             names = [entry.get("name", entry.get("id")) if isinstance(entry, dict) else entry for entry in item]
             if all(isinstance(name, str) for name in names):
-                return names
+                return list(map(str, names))
         elif found := _names_beside(item, width, depth - 1):
             return found
     return None

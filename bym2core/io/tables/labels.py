@@ -9,7 +9,8 @@ import pandas as pd
 
 from bym2core.ids import column_named, distinct_ids
 from bym2core.io.tables.cells import could_be_numbers
-from bym2core.io.tables.headers import HEAD_ROWS, YEAR, unused_name
+from bym2core.io.tables.first_rows import HEAD_ROWS, YEAR
+from bym2core.io.tables.headers import unused_name
 from bym2core.io.tables.table import Table
 from bym2core.io.tables.totals import ROUNDING, readings
 from bym2core.messages import listing, quoted, require_column, rows_named
@@ -60,8 +61,10 @@ def _cycles(inner: pd.DataFrame, written: np.ndarray) -> bool:
 
 def _inner_labels(frame: pd.DataFrame, position: int, written: np.ndarray) -> list[str]:
     """The columns to the right that cycle under this one, if any do."""
-    names = [name for name in frame.columns[position + 1 :][:_LABEL_COLUMNS] if _is_empty(frame[name]).mean() <= 0.5]
-    return next((names[:count] for count in range(1, len(names)) if _cycles(frame[names[:count]], written)), [])
+    names = [name for name in frame.columns[position + 1 : -1][:_LABEL_COLUMNS] if _is_empty(frame[name]).mean() <= 0.5]
+    # A name beside a code changes with it, and so is no inner label.
+    names = [name for name in names if (_changes(frame[name]) & ~written).any()]
+    return next((names[:count] for count in range(1, len(names) + 1) if _cycles(frame[names[:count]], written)), [])
 
 
 def _changes(column: pd.Series) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bym2core.io.tables.blocks import Blocks, cells_of, find_blocks, other_tables, several_tables
-from bym2core.io.tables.headers import HEAD_ROWS, REMARK, YEAR, Header, cell_kinds, column_names, is_rule, unused_name
+from bym2core.io.tables.first_rows import HEAD_ROWS, REMARK, YEAR, cell_kinds, is_rule
+from bym2core.io.tables.headers import Header, column_names, unused_name
 from bym2core.io.tables.table import LeftOut, Table
 from bym2core.io.tables.totals import end_totals, subtotal_cautions
 from bym2core.messages import InputError, counted, listing, quoted, rows_named

@@ -13,8 +13,9 @@ from bym2core import limits
 from bym2core.io.source import Source
 from bym2core.io.tables.choosing import choose_frame
 from bym2core.io.tables.table import Table
+from bym2core.io.tables.text import wrong_encoding
 from bym2core.io.tables.value_labels import with_value_labels
-from bym2core.messages import InputError, listing, quoted, using
+from bym2core.messages import InputError, listing, quoted
 
 _SIGNATURE = re.compile(rb"RD[XAB][23]\n[XAB]\r?\n|X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n[0-9]{6}\r?\n")
 _SECONDS_A_DAY = 86_400
@@ -47,7 +48,7 @@ def _big_integers(values: Any, about: Mapping[str, Any]) -> Any:
 
 
 def _labelled(values: Any, about: Mapping[str, Any]) -> _Labelled:
-    codes = about.get("labels")
+    codes: Any = about.get("labels")
     names = next(iter(codes.coords.values())).values.tolist() if hasattr(codes, "coords") else []
     return _Labelled(values, dict(zip(np.asarray(codes).tolist(), names, strict=True)) if names else {})
 
@@ -116,9 +117,10 @@ def _table(item: Any, converter: Any) -> Table:
         else:
             columns.append(pd.Series(column, name=name))
     notes = [f"Left out {listing(unread)}: shapes, lists and matrices are not read."] * bool(unread)
-    if columns and about["row.names"].info.type.name == "STR":
-        row_names = pd.Series(_column(converter.convert(about["row.names"])), name="row_names")
-        columns += [row_names] * (row_names.tolist() != [str(row + 1) for row in range(len(row_names))])
+    row_names = pd.Series(_column(converter.convert(about["row.names"])), name="row_names")
+    # R's own numbering is stored as NA and a length.
+    if row_names.notna().all() and row_names.astype("str").tolist() != [str(row + 1) for row in range(len(row_names))]:
+        columns.append(row_names)
     frame = pd.concat(columns, axis=1) if columns else pd.DataFrame()
     frame, label_notes = with_value_labels(frame.set_axis(pd.RangeIndex(1, len(frame) + 1)), labels)
     return Table(frame, (*notes, *label_notes))
@@ -153,11 +155,7 @@ def read_r_file(source: Source, wanted: str | None, encoding: str | None) -> Tab
     except InputError:
         raise
     except UnicodeError:
-        raise InputError(
-            f"The text in {quoted(source.name)} is not in the encoding that was expected. Give the right one.",
-            remedies=using("data_encoding", [name for name in ("cp1252", "utf-8") if name != encoding]),
-            asks_for="data_encoding",
-        ) from None
+        raise wrong_encoding(source.name, encoding) from None
     except Exception:  # The library raises many kinds on damage.
         raise InputError(
             f"{quoted(source.name)} is a damaged R file, or holds objects that cannot be read. "

@@ -1,17 +1,21 @@
 """The data files of Stata, SAS and SPSS, through pyreadstat."""
 
-import io
+import json
 import re
-from collections.abc import Mapping
+import subprocess
+import sys
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
 
 from bym2core import limits
 from bym2core.io.source import Source
+from bym2core.io.tables import readstat_process
 from bym2core.io.tables.table import Table
+from bym2core.io.tables.text import wrong_encoding
 from bym2core.io.tables.value_labels import with_value_labels
-from bym2core.messages import InputError, listing, quoted, using
+from bym2core.messages import InputError, listing, quoted
 
 _SIGNATURES = {
     "read_dta": ("Stata", rb"<stata_dta>|[\x68-\x73][\x01\x02]\x01\x00"),
@@ -20,6 +24,8 @@ _SIGNATURES = {
     "read_sas7bdat": ("SAS", rb"\x00{12}\xc2\xea\x81\x60"),
 }
 _TRANSPORT_RECORD = 80
+_CELL_BYTES = 8
+_MOST_SECONDS = 1_800  # Damage can also send the library round in circles.
 _ZERO_PADDED = re.compile(r"(?:%0|Z|N)([0-9]{1,2})(?:\.0?f?)?")  # As Stata, SAS and SPSS write that format.
 
 
@@ -28,38 +34,38 @@ def package_reader(start: bytes) -> str | None:
     return next((reader for reader, (_, signature) in _SIGNATURES.items() if re.match(signature, start)), None)
 
 
-def _read(source: Source, reader: str, encoding: str | None) -> tuple[pd.DataFrame, Any, Any]:
-    """The rows, what the file says of them, and the same with its own codes for missing values."""
-    import pyreadstat
-
-    def read(**options: Any) -> Any:
-        return getattr(pyreadstat, reader)(io.BytesIO(source.content), encoding=encoding, **options)
-
+def _read(source: Source, reader: str, encoding: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
+    """The rows, and what the file says of its columns."""
     kind = _SIGNATURES[reader][0]
     damaged = InputError(f"{quoted(source.name)} is a damaged or incomplete {kind} file. Export it again.")
     if reader == "read_xport" and len(source.content) % _TRANSPORT_RECORD:
         raise damaged
+    most_cells = limits.UNPACKED_BYTES // _CELL_BYTES
+    # -P keeps the program's folder off the path, where numbers.py would hide Python's own.
+    command = [sys.executable, "-P", readstat_process.__file__, reader, str(most_cells), *filter(None, [encoding])]
     try:
-        declared = read(metadataonly=True, **({"user_missing": True} if reader == "read_sav" else {}))[1]
-        unpacked = 8 * (declared.number_rows or 0) * declared.number_columns
-        limits.require_within(unpacked, limits.UNPACKED_BYTES, "bytes once unpacked", limits.SMALLER_TABLE)
-        return *read(), declared
-    except InputError:
-        raise
-    except Exception as error:  # The library raises many kinds on damage.
-        if isinstance(error, UnicodeError) or re.search("encoding|character set|byte sequence", str(error)):
-            raise InputError(
-                f"The text in {quoted(source.name)} is not in the encoding that was expected. Give the right one.",
-                remedies=using("data_encoding", [name for name in ("cp1252", "utf-8") if name != encoding]),
-                asks_for="data_encoding",
-            ) from None
+        done = subprocess.run(command, input=source.content, capture_output=True, timeout=_MOST_SECONDS)
+    except subprocess.TimeoutExpired:
         raise damaged from None
+    match done.returncode:
+        case 0:
+            table = pa.ipc.open_stream(done.stdout).read_all()
+            return table.to_pandas(), json.loads(table.schema.metadata[b"details"])
+        case readstat_process.WRONG_ENCODING:
+            raise wrong_encoding(source.name, encoding)
+        case readstat_process.TOO_LARGE:
+            raise InputError(
+                f"{quoted(source.name)} has over {most_cells:,} cells once unpacked. {limits.SMALLER_TABLE}"
+            )
+        case readstat_process.NOT_INSTALLED:
+            raise InputError(
+                f"Reading {kind} files needs the package pyreadstat. Install it, or save the table as CSV."
+            )
+    raise damaged
 
 
 def _as_shown(column: pd.Series, shown_as: str | None) -> pd.Series:
     """Whole numbers as such, and as text where the file shows them with leading zeros."""
-    if column.dtype == object and pd.api.types.infer_dtype(column) in ("integer", "floating", "mixed-integer-float"):
-        column = column.astype("float64")
     if column.dtype.kind not in "fi" or not ((known := column.dropna()) % 1 == 0).all() or (known.abs() >= 2**53).any():
         return column
     if padded := _ZERO_PADDED.fullmatch(shown_as or ""):
@@ -67,14 +73,12 @@ def _as_shown(column: pd.Series, shown_as: str | None) -> pd.Series:
     return column.astype("int64") if len(known) == len(column) else column
 
 
-def _missing_notes(frame: pd.DataFrame, ranges: Mapping[str, Any]) -> list[str]:
-    names = [name for name in ranges if name in frame and frame[name].isna().any()]
-    return [f"In {listing(names)}, the codes that the file declares as missing were read as missing."] * bool(names)
-
-
 def read_package_file(source: Source, reader: str, encoding: str | None) -> Table:
-    frame, about, declared = _read(source, reader, encoding)
+    frame, details = _read(source, reader, encoding)
     frame.index = pd.RangeIndex(1, len(frame) + 1)
-    shown = {name: _as_shown(column, about.original_variable_types.get(name)) for name, column in frame.items()}
-    labelled, notes = with_value_labels(pd.DataFrame(shown, copy=False), about.variable_value_labels)
-    return Table(labelled, (*notes, *_missing_notes(frame, declared.missing_ranges)))
+    shown = {name: _as_shown(column, details["formats"].get(name)) for name, column in frame.items()}
+    labels = {name: dict(pairs) for name, pairs in details["labels"].items()}
+    labelled, notes = with_value_labels(pd.DataFrame(shown, copy=False), labels)
+    if names := [name for name in details["with_missing_codes"] if name in frame and frame[name].isna().any()]:
+        notes.append(f"In {listing(names)}, the codes that the file declares as missing were read as missing.")
+    return Table(labelled, tuple(notes))

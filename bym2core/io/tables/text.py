@@ -5,7 +5,7 @@ import re
 from itertools import islice
 
 from bym2core.io import name_encoding
-from bym2core.messages import InputError, listing, quoted
+from bym2core.messages import InputError, listing, quoted, using
 from bym2core.notes import Caution, Remedy
 
 _BYTE_ORDER_MARKS = (
@@ -73,6 +73,15 @@ def choose_encoding(content: bytes, given: str | None, marked: str | None = None
         "If that looks wrong, set the encoding."
     )
     return guess, [Caution(caution, _other_readings(content, guess), "data_encoding")]
+
+
+def wrong_encoding(file: str, tried: str | None) -> InputError:
+    """For the formats whose text a library decodes."""
+    return InputError(
+        f"The text in {quoted(file)} is not in the encoding that was expected. {_FIX}",
+        remedies=using("data_encoding", [name for name in ("cp1252", "utf-8") if name != tried]),
+        asks_for="data_encoding",
+    )
 
 
 def _wide_encoding(content: bytes) -> str | None:

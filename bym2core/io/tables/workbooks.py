@@ -18,7 +18,8 @@ from bym2core.ids import as_text
 from bym2core.io.source import Source
 from bym2core.io.tables import layout
 from bym2core.io.tables.choosing import GLANCE_COLUMNS, GLANCE_ROWS, choose_table, named
-from bym2core.io.tables.headers import Rows, head_length, read_header
+from bym2core.io.tables.first_rows import Rows
+from bym2core.io.tables.headers import head_length, read_header
 from bym2core.io.tables.labels import with_group_labels
 from bym2core.io.tables.markup import CELL_ADDRESS, Markup, Place, address, column_number, read_markup
 from bym2core.io.tables.table import Table, typed_column
