@@ -14,7 +14,26 @@ from tests.io.table_files import remedies
 
 COUNTS = ["12", "30", "47", "15"]
 YEARS = [str(year) for year in range(1940, 2010, 7)]
-FLAGS = [" p", " be", " bep", " E", "*", "**", " (1)", "(r)", "[a]", " [note 2]", "¹", "²⁾", " 1)", "†", " (1)(2)"]
+FLAGS = [
+    " p",
+    " be",
+    " bep",
+    " E",
+    "*",
+    "**",
+    " (1)",
+    "(r)",
+    "[a]",
+    " [note 2]",
+    "¹",
+    "²⁾",
+    " 1)",
+    "†",
+    " (1)(2)",
+    "p",
+    " (be)",
+    " b, e",
+]
 
 
 def column(*cells):
@@ -29,7 +48,9 @@ def test_flags_leave_the_number_as_it_is(cells):
     assert [isinstance(note, Caution) for note in notes] == [False]
 
 
-@pytest.mark.parametrize("cell", ["5 k", "3m", "3 m", "12 kg", "2 bn", "4 mn", "5 (k)", "1O", "nil", "two", "9+"])
+@pytest.mark.parametrize(
+    "cell", ["5 k", "3m", "3 m", "12 kg", "5 thousand", "about 13", "2 bn", "4 mn", "5 (k)", "1O", "nil", "two", "9+"]
+)
 def test_units_typos_and_number_words_are_refused_with_remedies(cell):
     for read in (numbers, lambda cells: read_counts(cells, None, None)):
         with pytest.raises(InputError) as raised:
@@ -43,6 +64,8 @@ def test_a_letter_on_every_number_is_a_unit_and_a_few_with_letters_are_classes()
     with pytest.raises(InputError):
         numbers(column("7 d", "30 d"))
     assert covariate(column("1", "2 a", "2 b", "3 a"))[0].tolist() == ["1", "2 a", "2 b", "3 a"]
+    groups = [f"{group}E" for group in range(1, 30)]
+    assert covariate(column("1", *groups))[0].tolist() == ["1", *groups]
     ids = column("11", "12", "12 b")
     assert typed(pd.DataFrame({"id": ids, "n": ids}), None)[0].iloc[2].tolist() == ["12 b", 12]
 
@@ -53,7 +76,11 @@ def test_flags_on_missing_marks():
     np.testing.assert_array_equal(counts.ends[4:], [[np.nan, np.nan], [0, 9]])
 
 
-@pytest.mark.parametrize("phrase", ["data not available", "secret statistique", "geheim", "秘匿", "/"], ids=range(5))
+@pytest.mark.parametrize(
+    "phrase",
+    ["data not available", "secret statistique", "geheim", "秘匿", "/", "moins de 5", "3 o menos", "5未満"],
+    ids=range(8),
+)
 def test_a_phrase_among_counts_is_missing_or_a_range(phrase):
     counts = read_counts(column(*COUNTS, phrase), None, None)
     np.testing.assert_array_equal(counts.values, [12, 30, 47, 15, np.nan])

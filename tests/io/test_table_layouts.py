@@ -133,6 +133,10 @@ def test_blocks_get_a_column_of_their_titles(name, saved):
     assert [part.cells[column].tolist() for part in table.left_out] == [["H", "M"]] * ("Total" in text)
 
 
+def test_a_repeated_header_alone_makes_no_blocks():
+    assert read(f"Deaths\n{NAMES}{ROWS}{NAMES}{OTHER_ROWS}").frame.shape == (6, 4)
+
+
 def test_an_area_without_figures_is_no_title():
     table = read(f"H\n{NAMES}{ROWS}01004,,,\nM\n{NAMES}{OTHER_ROWS}")
     assert table.frame["block"].tolist() == list("HHHHMMM")

@@ -114,7 +114,8 @@ def _title_count(grid: pd.DataFrame, start: int, end: int, header: Header, figur
             return True
         values = [row[column] for column in np.flatnonzero(filled[at] & ~word[at] & figures)]
         if not row[0]:
-            return not filled[at, ~figures].any() and all(map(YEAR.fullmatch, values))
+            like_first = ("", filled[at].sum()) in known and not filled[at, ~figures].any()
+            return like_first and all(map(YEAR.fullmatch, values))
         return not values and (filled[at].sum() == 1 or word[at, figures].any() or not filled[at].all())
 
     first = next((at + 1 for at in reversed(range(len(rows))) if not is_text(at)), len(rows))
@@ -162,6 +163,8 @@ def find_blocks(grid: pd.DataFrame, header: Header, counts: np.ndarray) -> Block
         part = grid.iloc[end - _title_count(grid, start, end, header, figures) : end]
         title_rows += part.index.tolist()
         titles.append([_line(row) for row in cells_of(part) if not is_rule(row)])
+    if not title_rows and len(set(corners)) == 1:
+        return Blocks(headers)
     columns = _differences(
         [list(filter(None, [*lines, corner])) for lines, corner in zip(titles, corners, strict=True)]
     )

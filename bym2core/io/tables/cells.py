@@ -17,7 +17,7 @@ MISSING = ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "\\n", "#n/a", ".", "
 _MISSING_NUMBER = (*MISSING, ":", "?", "missing", "not available", "not applicable")
 SUPPRESSED = (
     r"(?:<=?|≤) ?[0-9][0-9.,]*|\*+|[x†‡^]|[\[(][a-z][\])]|supp(?:ressed|\.)?|masked|redacted|unreliable|confidential"
-    r"|withheld|censored|hidden|: ?@?c"
+    r"|withheld|censored|hidden|: ?[@(]?c\)?"
 )
 _SHEET_ERROR = r"#(?:div/0!|value!|ref!|name\?|num!|null!)"
 PLAIN = r"-?[0-9]+(?:\.[0-9]+)?"
@@ -25,9 +25,13 @@ _EITHER_MARK = r"-?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _WIDE_CHARACTERS = str.maketrans("０１２３４５６７８９．，－＋＜％", "0123456789.,-+<%")
 # Letters that agencies put after a figure, singly or in alphabetical order. None is a common unit or multiplier.
 _LETTERS = r"(?:[av]|pe|b?c?d?e?f?i?n?p?r?s?u?z?)"
-_NOT_FLAGS = r".* (?:bn|cr|ins?|cfs|dis|bps|fps)|.*\([km]\)|(?:.*[^0-9.,])?10 ?[⁰¹²³⁴-⁹]+"
-_FOOTNOTE = r"[*†‡§#]+|[⁰¹²³⁴-⁹ᵃ-ᶻ⁽][⁰¹²³⁴-⁹ᵃ-ᶻ⁾,) ]*|\((?:[a-z]|[1-9][0-9]?)\)|\[(?:[a-z]{1,2}|(?:note )?[0-9]{1,2})\]"
-_FLAGGED = rf"^(.*?[0-9%]|[:.…–—-]+)(?:(?: ?(?:{_FOOTNOTE}))+| [1-9a-z]\)| +{_LETTERS})$"
+_NOT_FLAGS = r".*[ (](?:bn|cr|ins?|cfs|dis|bps|fps)\)?|.*\([km]\)|(?:.*[^0-9.,])?10 ?[⁰¹²³⁴-⁹]+"
+_FOOTNOTE = (
+    r"[*†‡§#]+|[⁰¹²³⁴-⁹ʰ-ʸᵃ-ᶻ⁽][⁰¹²³⁴-⁹ʰ-ʸᵃ-ᶻ⁾,) ]*|\[(?:[a-z]{1,2}|(?:note )?[0-9]{1,2})\]"
+    rf"|\((?:[a-z]|{_LETTERS}|[1-9][0-9]?)\)"
+)
+_FLAGGED = rf"^(.*?[0-9%]|[:.…–—-]+)(?:(?: ?(?:{_FOOTNOTE}))+| [1-9a-z]\)| +{_LETTERS}(?:, ?{_LETTERS})*)$"
+_STUCK_FLAG = r"([0-9])(b?(?:ep?|p|r))$"  # Estimated, provisional or revised.
 _UNIT_OR_FLAG = "abcdfnsuv"  # Such a letter on every number is more likely its unit.
 # A count in words, or a digit typed as a letter, is not a missing value.
 ZERO_WORDS = r"none|nil|zero|z[eé]ro|cero|nul|nought|keine?|aucune?|ning[uú]n[oa]?|nenhuma?|nessun[oa]?|geen|o"
@@ -35,6 +39,8 @@ _NUMBER_WORDS = (
     rf"{ZERO_WORDS}|[ilo]+|true|false|yes|no|one|two|three|four|five|six|seven|eight|nine|ten|eleven|twelve"
     r"|\w+teen|(?:twen|thir|for|fif|six|seven|eigh|nine)ty.*|.*(?:hundred|thousand|million|dozen).*"
 )
+_WORDS = r"[^0-9]*(?:[a-z][^0-9]{2,}[a-z]|[Ѐ-ӿ぀-힣]{2})[^0-9]*"
+_THRESHOLD = rf"{_WORDS}1?[0-9][^0-9]*|1?[0-9](?: [^0-9 ]+ [^0-9]+|[぀-힣]{{2,}})"
 _MOST_CLASSES = 12  # So few values with letters after them may be the names of classes.
 _MOST_ENTRIES = 10  # A column with more odd values than this is probably the wrong one.
 
@@ -101,9 +107,11 @@ def _kinds(text: pd.Series, bare: pd.Series) -> np.ndarray:
     return np.select(list(tests.values()), list(tests), Kind.WORD)
 
 
-def _unflagged(text: pd.Series, among_plain: bool) -> pd.Series:
+def _unflagged(text: pd.Series, among_plain: bool, are_numbers: bool) -> pd.Series:
     """Without the flags and footnote marks that follow numbers and missing marks."""
-    bare = text.str.replace(_FLAGGED, r"\1", regex=True).mask(matches(text, _NOT_FLAGS), text)
+    apart = text.str.replace(_STUCK_FLAG, r"\1 \2", regex=True) if among_plain and are_numbers else text
+    apart = apart.str.replace(r"^\*{1,2} ?([0-9])", r"\1", regex=True)
+    bare = apart.str.replace(_FLAGGED, r"\1", regex=True).mask(matches(text, _NOT_FLAGS), text)
     endings = text[text.str.contains("[0-9]")].str[-2:].unique()
     is_unit = not among_plain and len(endings) == 1 and endings[0].strip() in list(_UNIT_OR_FLAG)
     return text if is_unit else bare
@@ -124,7 +132,8 @@ class Cells:
     """Whether a flag or a footnote mark was taken off."""
 
     @classmethod
-    def of(cls, column: pd.Series) -> "Cells":
+    def of(cls, column: pd.Series, are_numbers: bool = False) -> "Cells":
+        """Only where the cells are known to be numbers is 12e a flagged 12, and not a code."""
         codes, distinct = pd.factorize(column, use_na_sentinel=False)
         stored = np.full(len(distinct), np.nan)
         if isinstance(distinct.dtype, pd.StringDtype):
@@ -146,9 +155,9 @@ class Cells:
         kind[~np.isnan(stored)] = Kind.NUMBER
         flagged = kind == Kind.WORD
         if flagged.any():  # Most words are names, which need no closer look.
-            flagged[flagged] = matches(text[flagged], r"[-+(:.…–—$£€¥₹0-9].*")
+            flagged[flagged] = matches(text[flagged], r"[-+*(:.…–—$£€¥₹0-9].*")
         if flagged.any():
-            short = _unflagged(text[flagged], bool((kind <= Kind.AMBIGUOUS).any()))
+            short = _unflagged(text[flagged], bool((kind <= Kind.AMBIGUOUS).any()), are_numbers)
             short_bare = _bare(short)
             kind[flagged] = _kinds(short, short_bare)
             text, bare = text.mask(flagged, short), bare.mask(flagged, short_bare)
@@ -183,6 +192,12 @@ class Cells:
             word &= ~matches(self.text, rf"(?s:.*[0-9٠-٩۰-۹०-९¼-¾].*)|{_NUMBER_WORDS}")
         rows, number = self.rows, self.is_number
         return word & (rows[number].sum() > rows[word].sum() or number.sum() > 2 * word.sum())
+
+    def thresholds(self, least: float) -> np.ndarray:
+        """Phrases that name a small number no greater than `least`, as "moins de 5" does among counts from 5 up."""
+        word = (self.kind == Kind.WORD) & matches(self.text, _THRESHOLD) & ~matches(self.text, _NUMBER_WORDS)
+        word[word] = self.text[word].str.replace("[^0-9]", "", regex=True).astype(int) <= least
+        return word
 
     def written(self, chosen: np.ndarray) -> list[str]:
         return [str(cell).strip() for cell in self.column[chosen[self.codes]].unique()]

@@ -100,11 +100,14 @@ def _detected(head: Head) -> tuple[int, list[str], list[int]]:
         row = better[0]
         columns = zip(head.rows[row], names, strict=True)
         names = [name or other for name, other in columns]
-    elif (below := row + 1) in stack and head.counts[below] >= head.usual and head.names_figures(below):
+    elif (below := next((other for other in stack if other > row), 0)) and head.filled[below, 0]:
         # A title may have separators in it, and some publishers put their labels above the names.
         codes = [all(map(_IDENTIFIER.fullmatch, head.cells(at, head.filled[at]))) for at in (row, below)]
         is_title = head.number[row].any() and not all(map(YEAR.fullmatch, head.cells(row, head.numeric)[1:]))
-        if is_title or (codes == [False, True] and " " in "".join(names)):
+        is_title = is_title or (head.rows[row][0].endswith(":") and below > row + 1)
+        is_labels = codes == [False, True] and " " in "".join(names)
+        is_whole = head.counts[below] >= head.counts[row] and head.names_figures(below)
+        if is_whole and (is_title or is_labels or head.counts[below] > head.counts[row]):
             row, names = below, head.rows[below]
     return row, names, stack
 
@@ -172,5 +175,5 @@ def read_header(rows: Rows, setting: str | None, first_row: int = 1) -> Header:
     notes = [*_table_above(head, row, first_row), *_stack_note(head, row, stack, first_row)]
     if row + first_row > 1 and (titles or not row):
         notes.insert(0, f"The column names are in row {row + first_row}. What is above them was skipped.")
-    names = names[: max(map(len, own_rows))]
+    names = names[: max(len(rows[row]), *(place + 1 for place, name in enumerate(names) if name))]
     return Header(names, row + first_row, stack[-1] + first_row, own_rows, titles, tuple(notes))

@@ -42,20 +42,20 @@ def read_counts(column: pd.Series, decimal: str | None, suppressed: str | None) 
     odd = text[~text.str.fullmatch(r"[0-9.,]*")]
     hidden = {place: cell for place, cell in odd.items() if _stated(cell, 0) or re.fullmatch(SUPPRESSED, cell)}
     shown = column.mask(np.isin(codes, list(hidden))) if hidden else column
-    cells = Cells.of(shown) if len(odd) > len(hidden) or decimal is None else None
-    worded = np.zeros(len(column), bool) if cells is None else cells.phrases()[cells.codes]
-    mark, mark_notes = (decimal, []) if decimal or cells is None else _mark_of_counts(cells)
-    values, notes = numbers(shown.mask(worded) if worded.any() else shown, mark)
-    notes += mark_notes
-    other_readings: list[Remedy] = []
-    if cells is not None and worded.any():
-        phrases = cells.phrases()
-        other_readings = [*cells.reading_as("missing", phrases), *cells.reading_as("zero", phrases)]
-        if any(not _stated(cell, 0) for cell in hidden.values()):  # The hidden counts have a mark of their own.
-            notes.append(Caution(f"{name} has {cells.where(phrases)}, which count as missing.", other_readings))
-            other_readings = []
-        else:
-            hidden |= {place: text[place] for place in np.unique(codes[worded]).tolist()}
+    other_readings, said = list[Remedy](), list[str]()
+    if len(odd) > len(hidden) or (decimal is None and text.str.contains("[.,]").any()):
+        cells = Cells.of(shown, are_numbers=True)
+        decimal, said = (decimal, said) if decimal else _mark_of_counts(cells)
+        if (phrases := _hiding_phrases(cells)).any():
+            shown = shown.mask(phrases[cells.codes])
+            remedies = [*cells.reading_as("missing", phrases), *cells.reading_as("zero", phrases)]
+            if any(not _stated(cell, 0) for cell in hidden.values()):  # The hidden counts have a mark of their own.
+                said.append(Caution(f"{name} has {cells.where(phrases)}, which count as missing.", remedies))
+            else:
+                hidden |= {place: text[place] for place in np.unique(codes[phrases[cells.codes]]).tolist()}
+                other_readings = remedies
+    values, notes = numbers(shown, decimal)
+    notes += said
     least, ends, rows = int((values == 0).any()), np.full((len(found), 2), np.nan), np.bincount(codes)
     marks = [place for place, cell in hidden.items() if not _stated(cell, 0)]
     for place, cell in hidden.items():
@@ -82,6 +82,11 @@ def read_counts(column: pd.Series, decimal: str | None, suppressed: str | None) 
         text_of_zeros = f"{name} shows its zeros, so a hidden count is hardly 0. Allowing 0 pulls those rates down."
         notes.append(Caution(text_of_zeros, [_hiding(least, given[1])] * (given[1] > 0)))
     return Counts(values, ends[codes] if ranged else None, notes)
+
+
+def _hiding_phrases(cells: Cells) -> np.ndarray:
+    counts = pd.to_numeric(cells.bare[cells.kind == Kind.NUMBER], errors="coerce")
+    return cells.phrases() | cells.thresholds(counts[counts > 0].min())
 
 
 def _mark_of_counts(cells: Cells) -> tuple[str | None, list[str]]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from bym2core.ids import column_named, distinct_ids
 from bym2core.io.tables.cells import could_be_numbers
-from bym2core.io.tables.first_rows import HEAD_ROWS, YEAR
+from bym2core.io.tables.first_rows import YEAR
 from bym2core.io.tables.headers import unused_name
 from bym2core.io.tables.table import Table
 from bym2core.io.tables.totals import ROUNDING, readings
@@ -18,6 +18,7 @@ from bym2core.notes import Caution, Remedy
 
 _LABEL_COLUMNS = 6  # Labels are looked for this far from the left.
 _LEAST_EMPTY = 0.3  # Groups of two rows and a subtotal leave a third of the labels empty.
+_SAMPLE_ROWS = 3_000
 _PACKING = ",;|"
 
 
@@ -34,17 +35,18 @@ def _filled_down(column: pd.Series, rows: np.ndarray | None = None) -> pd.Series
     return filled.astype("int64") if whole else filled  # Only its gaps made floats of a sheet's whole numbers.
 
 
-def _holds_labels(frame: pd.DataFrame, name: str) -> bool:
-    """Whether the column names its rows. An amount that was filled down would be counted several times."""
-    labels = pd.Series(distinct_ids(frame[name].head(10 * HEAD_ROWS))[1].drop("", errors="ignore"))
-    if name == frame.columns[0] or labels.empty or could_be_numbers(labels)[0].mean() < 0.5:
+def _holds_labels(column: pd.Series) -> bool:
+    """Whether it has words, codes or years. An amount that was filled down would be counted several times."""
+    labels = pd.Series(distinct_ids(column.head(_SAMPLE_ROWS))[1].drop("", errors="ignore"))
+    if labels.empty or could_be_numbers(labels)[1].mean() > 0.5:
         return True
-    is_code = labels.str.fullmatch("[0-9]+").all() and labels.str.len().nunique() == 1 and len(labels) > 4
+    is_code = labels.str.fullmatch("[0-9]+").all() and labels.str.len().nunique() == 1
+    is_code = is_code and (len(labels) > 4 or labels.str.startswith("0").any())
     return bool(is_code or all(map(YEAR.fullmatch, labels)))
 
 
 def _has_gaps(column: pd.Series) -> bool:
-    empty = _is_empty(column.head(10 * HEAD_ROWS))
+    empty = _is_empty(column.head(_SAMPLE_ROWS))
     return not empty[0] and empty.mean() >= _LEAST_EMPTY and (~empty).sum() > 1
 
 
@@ -127,17 +129,18 @@ def with_group_labels(table: Table, fill_down: Sequence[str], merged: Mapping[st
         new = _changes(frame[name][written])
         for other in set(left) & set(gapped):
             new |= ~_is_empty(frame[other])[written]
-        if not new.all() or not _holds_labels(frame, name):
+        is_labels = _holds_labels(frame[name])
+        if not new.all() or (position and not is_labels):
             continue
         if inner := _inner_labels(frame, position, written):
             table = _without_subtotals(_with_column(table, name, _filled_down(frame[name])), name, inner[0], written)
             proved.insert(0, name)
-        elif set(left) <= set(gapped) and frame[name][written].is_unique and name not in merged:
+        elif is_labels and set(left) <= set(gapped) and frame[name][written].is_unique and name not in merged:
             doubtful.insert(0, name)
     for name, rows in merged.items():
         column = table.frame[name]
         covered = column.index.isin(rows) & _is_empty(column)
-        if covered.any() and _holds_labels(table.frame, name):
+        if covered.any() and (name == table.frame.columns[0] or _holds_labels(column)):
             table = _with_column(table, name, _filled_down(column, covered))
             proved.append(name)
         elif covered.any():

@@ -95,11 +95,11 @@ def _word_remedies(cells: Cells, words: np.ndarray) -> list[Remedy]:
     if not missing:
         return []
     zeros = words & matches(cells.text, ZERO_WORDS)
-    # Digits typed as letters, or a number with one sign or letter stuck to it.
+    # Digits typed as letters, or a number with a sign stuck to it.
     mended = {
         cell: match[1]
         for cell in cells.written(words & ~zeros)
-        if (match := re.fullmatch(r"[~≈>≥]? ?([0-9][0-9.,]*)[+EePpRr]?", cell.translate(_LOOKALIKES)))
+        if (match := re.fullmatch(r"[~≈>≥]? ?([0-9][0-9.,]*)\+?", cell.translate(_LOOKALIKES)))
     }
     return [*cells.reading_as("zero", zeros), *cells.recoding(mended), *missing]
 
@@ -162,7 +162,7 @@ def numbers(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series, l
         return column.astype("float64"), []
     if decimal != "," and (plain := _plain_decimals(column)) is not None:
         return plain, []
-    cells = Cells.of(column)
+    cells = Cells.of(column, are_numbers=True)
     # One word in one row may be a slip, but a phrase, or a word that recurs, is the publisher's.
     return _parsed(cells, decimal, cells.phrases() & ((cells.rows > 1) | matches(cells.text, r"\S+ .*")))
 

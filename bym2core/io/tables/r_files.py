@@ -126,6 +126,18 @@ def _table(item: Any, converter: Any) -> Table:
     return Table(frame, (*notes, *label_notes))
 
 
+def _keeping_na(expand: Any) -> Any:
+    """R stores as.character(numbers) as the numbers, and rdata would spell out their NA."""
+
+    def expanded(state: Any) -> Any:
+        about, strings = expand(state)
+        for place in np.flatnonzero(np.isnan(_floats(state.value[0].value))).tolist():
+            strings[place].value = None
+        return about, strings
+
+    return expanded
+
+
 def _tables(content: bytes, encoding: str | None) -> dict[str, Table]:
     from rdata import conversion, parser
 
@@ -142,6 +154,7 @@ def _tables(content: bytes, encoding: str | None) -> dict[str, Table]:
 
     known = parser.DEFAULT_ALTREP_MAP
     compact = {name: limited(expand) if name.startswith(b"compact") else expand for name, expand in known.items()}
+    compact[b"deferred_string"] = _keeping_na(known[b"deferred_string"])
     parsed = parser.parse_data(content, altrep_constructor_dict=compact)
     converter = conversion.SimpleConverter(_CLASSES, default_encoding=encoding or parsed.extra.encoding or "utf-8")
     objects = _entries(parsed.object) if content.startswith(b"RD") else [("", parsed.object)]
