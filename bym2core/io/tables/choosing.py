@@ -21,7 +21,7 @@ Glance = Callable[[str], Rows | None]
 def _has_figures(rows: Rows) -> bool:
     """Whether some column is mostly numbers, other than the numbers of a list of notes."""
     filled, number, word = cell_kinds(rows)
-    for column in np.flatnonzero(number.sum(axis=0) >= np.maximum(word.sum(axis=0), 2)):
+    for column in np.flatnonzero(number.sum(axis=0) >= np.maximum(word.sum(axis=0), 2)).tolist():
         cells = [rows[row][column].strip(" .()") for row in np.flatnonzero(number[:, column]).tolist()]
         counts_off = cells == [str(place + 1) for place in range(len(cells))]
         if not counts_off or filled[:, :column].any():
