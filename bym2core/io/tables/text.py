@@ -5,7 +5,7 @@ import re
 from itertools import islice
 
 from bym2core.io import name_encoding
-from bym2core.messages import InputError, listing, quoted
+from bym2core.messages import InputError, listing, quoted, using
 from bym2core.notes import Caution, Remedy
 
 _BYTE_ORDER_MARKS = (
@@ -75,6 +75,15 @@ def choose_encoding(content: bytes, given: str | None, marked: str | None = None
     return guess, [Caution(caution, _other_readings(content, guess), "data_encoding")]
 
 
+def wrong_encoding(file: str, tried: str | None) -> InputError:
+    """For the formats whose text a library decodes."""
+    return InputError(
+        f"The text in {quoted(file)} is not in the encoding that was expected. {_FIX}",
+        remedies=using("data_encoding", [name for name in ("cp1252", "utf-8") if name != tried]),
+        asks_for="data_encoding",
+    )
+
+
 def _wide_encoding(content: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
@@ -108,3 +117,15 @@ def as_utf8(content: bytes, given: str | None) -> tuple[bytes, list[str]]:
             return mended
     encoding, notes = choose_encoding(content, given)
     return content.decode(encoding).removeprefix("\ufeff").encode(), notes
+
+
+def loosely_as_utf8(start: bytes) -> bytes:
+    """The start of a file, good enough to tell its kind and shape by."""
+    return start.decode(_wide_encoding(start) or "utf-8", "replace").removeprefix("\ufeff").encode()
+
+
+def is_other_format(content: bytes) -> bool:
+    """Whether what was decoded as text is binary, a document or a web page."""
+    start = content[:4096].lstrip()
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x19]", start))
+    return controls > len(start) / 50 or bool(re.match(rb"%PDF|<(\?xml|!doctype|html|table)", start, re.I))
