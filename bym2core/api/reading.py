@@ -15,6 +15,7 @@ from bym2core.io.source import PathLike, Source, boundary_sources
 from bym2core.io.tables.hidden import emptied_cells
 from bym2core.io.tables.numbers import typed
 from bym2core.io.tables.reading import read_source
+from bym2core.io.tables.totals import subtotal_cautions
 from bym2core.io.writing.files import write_file
 from bym2core.messages import offering, require_choice
 from bym2core.settings import BoundarySettings, TableSettings
@@ -60,6 +61,7 @@ def read_table(
         settings = TableSettings(sheet, encoding, separator, decimal, header_rows, columns, visible_only)
         table = read_source(Source.from_path(path), settings)
     frame, of_numbers = typed(table.frame, table.decimal)
+    table = table.noting(*subtotal_cautions(table.frame))
     warn_of([*table.notes, *of_numbers], _TABLE_KEYWORDS)
     frame.attrs |= {"notes": list(table.notes), "decimal": table.decimal}
     if hidden := emptied_cells(table.frame, frame):

@@ -6,7 +6,7 @@ HELP = {
     "data_id": "The table's column that holds the same ids as the boundaries.",
     "label": "Shown beside the id in tooltips, search and exports.",
     "layer": "A file may hold several sets of boundaries.",
-    "sheet": "The sheet of the workbook that holds the data.",
+    "sheet": "The sheet that holds the data, or the table inside a zip, JSON or R file.",
     "encoding": "Set this if names look garbled: utf-8, cp1252 or cp932, for example.",
     "data_encoding": "Set this if text looks garbled: utf-8, cp1252 or cp932, for example.",
     "crs": "Where the file does not say how its coordinates lie on the Earth: EPSG:27700, for example.",

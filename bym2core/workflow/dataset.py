@@ -11,6 +11,7 @@ from bym2core.ids import distinct_ids
 from bym2core.io.rows.edits import ONES
 from bym2core.io.tables import numbers
 from bym2core.io.tables.roles import usual_columns
+from bym2core.io.tables.table import doubting_layout
 from bym2core.messages import InputError, listing, quoted, using
 from bym2core.model.assembly import Dataset
 from bym2core.model.latent import MODELS
@@ -36,7 +37,19 @@ def prepare(rows: Rows, found: Tally, graph: Graph, settings: ModelSettings, dro
         message = "Choose the response: the column of counts or values to model."
         raise InputError(message, remedies=likely, asks_for="response")
     frame, area, join = found.rows.frame, found.rows.area, found.join
-    if not len(area):
+    with doubting_layout(rows.notes):
+        _require_matches(rows, found, graph, drop_unmatched)
+    agreed = [Caution(f"Left out, as agreed: {join.summary}", rows.placement.remedies if rows.placement else ())]
+    hiding = settings.response if range_columns(settings.response)[0] in frame else None
+    if empty := [name for name in used_columns(settings) if name != hiding and frame[name].isna().all()]:
+        raise InputError(f"Column {listing(empty)} is empty in every row. Fill it in, or choose another column.")
+    data = Dataset(frame, area, graph, _lattice(rows, frame, area, graph, settings), found.of_areas)
+    return Prepared(data, (*found.notes, *agreed * bool(join.unmatched_rows)))
+
+
+def _require_matches(rows: Rows, found: Tally, graph: Graph, drop_unmatched: bool) -> None:
+    join = found.join
+    if not len(found.rows):
         raise InputError(
             f"No row matches an area. The rows have ids like {listing(rows.ids.unique()[:3])} and the areas like "
             f"{listing(graph.ids[:3])}. Check the two id columns.",
@@ -45,12 +58,6 @@ def prepare(rows: Rows, found: Tally, graph: Graph, settings: ModelSettings, dro
     if join.unmatched_rows and not drop_unmatched:
         message = f"{join.summary} Correct these ids, or agree to leave the rows out."
         raise InputError(message, remedies=[*found.remedies[:3], LEAVE_OUT])
-    agreed = [Caution(f"Left out, as agreed: {join.summary}", rows.placement.remedies if rows.placement else ())]
-    hiding = settings.response if range_columns(settings.response)[0] in frame else None
-    if empty := [name for name in used_columns(settings) if name != hiding and frame[name].isna().all()]:
-        raise InputError(f"Column {listing(empty)} is empty in every row. Fill it in, or choose another column.")
-    data = Dataset(frame, area, graph, _lattice(rows, frame, area, graph, settings), found.of_areas)
-    return Prepared(data, (*found.notes, *agreed * bool(join.unmatched_rows)))
 
 
 def _lattice(

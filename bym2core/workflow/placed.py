@@ -12,7 +12,9 @@ from bym2core.io.joins.placement import Placement, place_ids
 from bym2core.io.joins.rows import Join, join_rows
 from bym2core.io.rows.figures import Figures
 from bym2core.io.rows.totals import Totals, find_totals, totals_before_choosing
-from bym2core.io.tables.numbers import could_be_numbers, dashes, numbers
+from bym2core.io.tables.cells import could_be_numbers
+from bym2core.io.tables.numbers import dashes, numbers
+from bym2core.io.tables.totals import subtotal_cautions
 from bym2core.messages import InputError, counted, offering, quoted, rows_named
 from bym2core.model.families import FAMILIES
 from bym2core.settings import CountingSettings, ModelSettings, RowSettings
@@ -26,6 +28,7 @@ from bym2core.workflow.rows import (
     typed,
 )
 
+_MOST_STATED = 5
 FOR_BOUNDARIES = {name: name for name in ("categorical", "as_written")}  # The remedies that reach their columns.
 
 
@@ -66,13 +69,15 @@ def placed_rows(
             frame, notes = typed(cells, settings, rows.decimal, counting.as_written)
         found, totals = Counted(frame, labels, area, settings), Totals.none(len(frame))
         if response in frame and not (FAMILIES[settings.family].measured or counting.as_written):
-            stated = [sum_of(part.cells, response, rows.decimal) for part in rows.left_out if part.is_total]
+            written = [_numbers_in(part.cells, response, rows.decimal) for part in rows.left_out if part.is_total]
+            stated = [total for part in written for total in (*part[:_MOST_STATED], known_sum(part))]
             figures = found.figures(place)
             known = earlier_totals(rows, placement, figures, (response, size_column(settings)), named)
             totals = find_totals(figures, named, stated, known)
         for reason, part in totals.left_out.items():
             notes.append(f"Left out {counted(int(part.sum()), 'row')} ({rows_named(frame.index[part])}): {reason}.")
-        return Placed(found, placement, place, totals, [*notes, *totals.cautions])
+        doubts = totals.cautions or ([] if counting.as_written else _called_totals(found, place, totals.kept))
+        return Placed(found, placement, place, totals, [*notes, *doubts])
 
     cells = rows.frame[own]
     found = read(cells)
@@ -88,6 +93,12 @@ def placed_rows(
                 )
                 return zeroed
     return found
+
+
+def _called_totals(rows: Counted, place: np.ndarray, kept: np.ndarray) -> list[str]:
+    figures = rows.figures(place).take(kept)
+    sizes = None if FAMILIES[rows.settings.family].measured else figures.events
+    return subtotal_cautions(figures.labels, sizes) if subtotal_cautions(figures.sample().labels) else []
 
 
 def earlier_totals(

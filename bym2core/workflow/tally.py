@@ -15,6 +15,7 @@ from bym2core.io.rows.outsiders import outsiders, uneven_rows
 from bym2core.io.rows.repeats import repeated_exposure
 from bym2core.io.rows.sentinels import more_events_than_people, treating_as_missing
 from bym2core.io.rows.wide import stacking_remedies
+from bym2core.io.tables.table import doubting_layout
 from bym2core.messages import InputError, counted, listing, offering, quoted, require_column, rows_named
 from bym2core.model.families import FAMILIES
 from bym2core.model.responses import range_columns, refuse_rows
@@ -82,7 +83,7 @@ def tally(
     drop_unmatched: bool = False,
     population: Population | None = None,
 ) -> Tally:
-    with adding_to(rows.edits):
+    with adding_to(rows.edits), doubting_layout(rows.notes):
         found = _tally(rows, ids, settings, counting, drop_unmatched, population)
     remedies = added_to(Caution("", found.remedies), rows.edits).remedies
     return replace(found, remedies=remedies, notes=tuple(added_to(note, rows.edits) for note in found.notes))
@@ -193,9 +194,7 @@ def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     said = f"{listing(negative)} is negative in {where}. They were taken for cancellations, and netted against"
     if found.by:
         return netted, [f"{said} the rows of the same {quoted(found.by)}, or else others like them in that area."]
-    return netted, [
-        Caution(f"{said} like rows of their area, since no column shows which rows they reverse.", [leaving])
-    ]
+    return netted, [Caution(f"{said} like rows of their area, since no column names the policy.", [leaving])]
 
 
 def _refuse_negative_code(rows: Counted) -> None:

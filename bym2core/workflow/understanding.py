@@ -9,7 +9,8 @@ import pandas as pd
 
 from bym2core.ids import as_text, distinct_ids
 from bym2core.io.rows.sentinels import codes_in
-from bym2core.io.tables.numbers import could_be_numbers, looks_numeric, numbers
+from bym2core.io.tables.cells import could_be_numbers
+from bym2core.io.tables.numbers import looks_numeric, numbers
 from bym2core.io.tables.table import Table
 from bym2core.messages import InputError
 from bym2core.workflow.pipeline import Pipeline

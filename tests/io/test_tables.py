@@ -83,9 +83,7 @@ def test_totals_are_dropped_aloud_and_levels_are_kept():
         (totals,) = table.left_out
         assert totals.is_total
         assert totals.cells.to_dict("index") == {5: {"id": "Total", "name": "", "cases": cases}}
-    table = read("sex,id,y\nF,a,1\nTotal,a,1\nF,b,2\nTotal,b,2\n")
-    assert len(table.frame) == 4
-    assert "counted twice" in cautions(table)
+    assert len(read("sex,id,y\nF,a,1\nTotal,a,1\nF,b,2\nTotal,b,2\n").frame) == 4
 
 
 @pytest.mark.parametrize("row", ["All Saints,,7", "01007,Basel,12", "01007,,", "01007,Total,1"])

@@ -117,6 +117,13 @@ def test_a_rounded_total_is_used_with_a_caution_that_mends_it():
     assert_reads_as(followed(pipeline, caution, 1), table[table["sex"] != "Persons"])
 
 
+def test_a_level_that_is_only_called_a_total_is_doubted_if_it_is_the_larger():
+    table = with_total(strata_table(14, sex=["F", "M"]), "sex", "Gesamt").query("sex != 'M'")
+    (caution,) = cautions(pipeline := reading(table))
+    assert_reads_as(followed(pipeline, caution, 1), table.query("sex == 'Gesamt'"))
+    assert not cautions(reading(strata_table(14, cover=["Partial", "Total"])))
+
+
 def test_totals_can_be_used_as_written():
     table = with_total(strata_table(7, sex=["F", "M"]), "sex", "T")
     assert_reads_as(reading(table, as_written=True), table)

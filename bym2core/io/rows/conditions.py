@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import column_named, distinct_ids
-from bym2core.io.tables.numbers import could_be_numbers, numbers
+from bym2core.io.tables.cells import could_be_numbers
+from bym2core.io.tables.numbers import numbers
 from bym2core.messages import InputError, listing, quoted
 from bym2core.notes import Caution
 

@@ -10,7 +10,7 @@ from bym2core.io.tables.blocks import Blocks, cells_of, find_blocks, other_table
 from bym2core.io.tables.first_rows import HEAD_ROWS, REMARK, YEAR, cell_kinds, is_rule
 from bym2core.io.tables.headers import Header, column_names, unused_name
 from bym2core.io.tables.table import LeftOut, Table
-from bym2core.io.tables.totals import end_totals, subtotal_cautions
+from bym2core.io.tables.totals import end_totals
 from bym2core.messages import InputError, counted, listing, quoted, rows_named
 from bym2core.notes import Caution, Remedy
 
@@ -140,6 +140,6 @@ def tidy(grid: pd.DataFrame, header: Header) -> tuple[Table, list[int]]:
         return cells
 
     frame = named(grid)
-    notes += [*_total_notes(totals), *_names_in_doubt(names, header), *name_notes, *subtotal_cautions(frame)]
+    notes += [*_total_notes(totals), *_names_in_doubt(names, header), *name_notes]
     left_out = tuple(LeftOut(part.reason, named(part.cells), part.is_total) for part in set_aside)
     return Table(frame, tuple(notes), left_out=left_out), kept

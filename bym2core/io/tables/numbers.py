@@ -8,7 +8,6 @@ import pandas as pd
 import pyarrow as pa
 
 from bym2core.io.tables.cells import DASHES, PLAIN, ZERO_WORDS, Cells, Kind, matches
-from bym2core.io.tables.cells import could_be_numbers as could_be_numbers
 from bym2core.io.tables.levels import categories as categories
 from bym2core.messages import InputError, quoted
 from bym2core.notes import Caution, Remedy
@@ -267,3 +266,8 @@ def typed(frame: pd.DataFrame, decimal: str | None) -> tuple[pd.DataFrame, list[
         whole = ((values.abs() < 2**53) & (values == values.round())).all()
         columns[name] = values.astype("int64") if whole else values
     return pd.DataFrame(columns, copy=False), notes
+
+
+def dashes(column: pd.Series) -> np.ndarray:
+    cells = Cells.of(column)
+    return ((cells.kind == Kind.MISSING) & cells.bare.isin(DASHES).to_numpy())[cells.codes]

@@ -1,10 +1,14 @@
 """A table as it was read, with the rows that were set aside on the way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import pandas as pd
+
+from bym2core.messages import InputError
+from bym2core.notes import Note, as_note
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,3 +53,20 @@ def typed_column(cells: list[Any], index: pd.Index) -> pd.Series:
         int(cell) if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53 else cell for cell in cells
     ]
     return pd.Series(cells, index=index)
+
+
+@contextmanager
+def doubting_layout(notes: Iterable[str]) -> Iterator[None]:
+    """A column or an id that is not found may mean that the table was misread, so errors gain those remedies."""
+    try:
+        yield
+    except InputError as error:
+        found = [
+            remedy
+            for note in map(as_note, notes)
+            for remedy in note.remedies
+            if set(remedy.keywords) <= {"header", "fill_down"} and remedy not in error.note.remedies
+        ]
+        own = error.note.remedies
+        error.note = Note(error.note, [*own[:2], *found[:2], *own[2:]], error.note.asks_for)
+        raise

@@ -9,13 +9,14 @@ import pandas as pd
 from bym2core.io.tables.cells import could_be_numbers
 from bym2core.io.tables.numbers import numbers
 from bym2core.messages import InputError, quoted, rows_named
-from bym2core.notes import Caution
+from bym2core.notes import Caution, Remedy
 
 _TOTALS = (
     "total", "totals", "grand total", "subtotal", "totaal", "totale", "totalt", "total général", "gesamt",
     "insgesamt", "summe", "gesamtergebnis", "razem", "итого", "всего", "合計", "総計", "総数", "合计", "总计", "합계",
 )  # fmt: skip
 _PERHAPS_TOTAL = re.compile(r"|(all|sum|overall|(grand )?totals?)\b.*|.* total")
+_LARGER = 1.2
 ROUNDING = 1e-4
 """The share by which a sum of rounded figures may miss its total."""
 
@@ -72,16 +73,26 @@ def end_totals(grid: pd.DataFrame) -> dict[int, bool]:
     return found
 
 
-def subtotal_cautions(frame: pd.DataFrame) -> list[str]:
+def subtotal_cautions(frame: pd.DataFrame, sizes: np.ndarray | None = None) -> list[str]:
+    """For rows that are called totals, where no sum has settled it. With `sizes`, only if they are the larger."""
     spellings = [form for word in _TOTALS for form in (word, word.capitalize(), word.title(), word.upper())]
     notes: list[str] = []
     for name, column in frame.items():
-        totals = column[column.isin(spellings)]
-        if 0 < len(totals) < len(column):
+        if column.dtype.kind != "O" or (column.dtype == object and pd.api.types.infer_dtype(column) != "string"):
+            continue
+        called = column.isin(spellings).to_numpy()
+        if not 0 < called.sum() < len(column):
+            continue
+        if sizes is None or np.nan_to_num(sizes[called]).mean() > _LARGER * np.nan_to_num(sizes[~called]).mean():
+            label = column[called].iloc[0]
             notes.append(
                 Caution(
-                    f"Column {quoted(name)} has {quoted(totals.iloc[0])} in {rows_named(totals.index)}. "
-                    "If those rows add up others, remove them, or they will be counted twice."
+                    f"Column {quoted(name)} has {quoted(label)} in {rows_named(column.index[called])}. "
+                    "If those rows add up others, remove them, or they will be counted twice.",
+                    [
+                        Remedy.of(f"Leave out {quoted(label)}", where=(f"{name}!={label}",)),
+                        Remedy.of(f"Keep only {quoted(label)}", where=(f"{name}={label}",)),
+                    ],
                 )
             )
     return notes
