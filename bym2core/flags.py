@@ -9,7 +9,8 @@ from bym2core.settings import SETTINGS
 
 def flag_of(name: str) -> str:
     """Of a setting, or of an argument such as `areas`."""
-    return "--" + ((name in SETTINGS and SETTINGS[name].metadata["flag"]) or name.replace("_", "-"))
+    flag = SETTINGS[name].metadata["flag"] if name in SETTINGS else name.replace("_options", "-option")
+    return "--" + (flag or name).replace("_", "-")
 
 
 def flags_for(values: Mapping[str, Any]) -> list[str]:
@@ -26,7 +27,7 @@ def _entries(name: str, value: Any) -> list[str]:
     if kind == "links":
         # Ids are trimmed on reading, and the space keeps one that starts with a hyphen from being taken for a flag.
         return [" ".join([flag, *(shlex.quote(" " * area.startswith("-") + area) for area in link)]) for link in value]
-    if kind == "named":
+    if isinstance(value, Mapping):
         return [_entry(flag, f"{key}={entry}") for key, entry in value.items()]
     return [_entry(flag, entry) for entry in (value if isinstance(value, list | tuple) else [value])]
 

@@ -9,6 +9,10 @@ import numpy as np
 import pandas as pd
 
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
+_DIGIT_GAP = re.compile(r"(?<=\d) (?=\d)")
+# The first half of a British postcode. With a single digit it cannot be a sector that has lost its space.
+_DISTRICT = re.compile(r"[a-z]{1,2}\d[a-z\d]?")
+_SURELY_DISTRICT = re.compile(r"[a-z]{1,2}\d[a-z]?")
 
 
 def as_text(value: object) -> str:
@@ -34,8 +38,9 @@ def distinct_ids(values: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index]:
 
 
 def _folded(text: str) -> str:
-    visible = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
-    return " ".join(visible.casefold().split())
+    if not text.isascii():
+        text = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
+    return " ".join(text.casefold().split())
 
 
 def column_named(name: str, columns: Iterable[str]) -> str:
@@ -51,10 +56,15 @@ def _as_number(text: str) -> str:
     return (text.lstrip("0") or "0") if text.isdecimal() else text
 
 
+def loosest(text: str) -> str:
+    """An id without anything that a match may ignore."""
+    return _as_number(_folded(text).replace(" ", ""))
+
+
 _REPAIRS: dict[str, Callable[[str], str]] = {
     "case, spacing or Unicode form": _folded,
     "leading zeros or a trailing .0": _as_number,
-    "spaces": lambda text: _as_number(_folded(text).replace(" ", "")),
+    "spaces": loosest,
 }
 
 
@@ -81,6 +91,36 @@ def match_ids(given: pd.Index, known: pd.Index) -> Matching:
         only.pop("", None)
         position[unmatched] = [only.get(key_of(name), -1) for name in given[unmatched].tolist()]
         found = unmatched[position[unmatched] >= 0]
+        if key_of is loosest and len(found):
+            position[_across_meaningful_spaces(given, known, position, found)] = -1
+            found = found[position[found] >= 0]
         if len(found):
             repairs[ignored] = list(zip(given[found].tolist(), known[position[found]].tolist(), strict=True))
     return Matching(position, repairs)
+
+
+def _across_meaningful_spaces(given: pd.Index, known: pd.Index, position: np.ndarray, found: np.ndarray) -> list[int]:
+    """Those of `found` that join two numbers into one, where the other ids show that 'M1 4' is not 'M14'."""
+    ours, theirs = ([_folded(name) for name in names.tolist()] for names in (given, known))
+    pairs = [(at, ours[at], theirs[position[at]]) for at in found.tolist()]
+    closed = [at for at, one, other in pairs if _DIGIT_GAP.search(one) and not _DIGIT_GAP.search(other)]
+    opened = [at for at, one, other in pairs if _DIGIT_GAP.search(other) and not _DIGIT_GAP.search(one)]
+    refused = []
+    if closed:
+        as_written = int((position >= 0).sum()) - len(found)
+        nested = sum(map(set(theirs).__contains__, _heads(ours)))
+        of_districts = all(map(_DISTRICT.fullmatch, theirs))
+        if nested >= len(closed) or (of_districts and (as_written > len(closed) or _sure_districts(theirs))):
+            refused += closed
+    if opened and len(set(_heads(theirs)).intersection(ours)) + _sure_districts(ours) >= len(opened):
+        refused += opened
+    return refused
+
+
+def _heads(names: list[str]) -> list[str]:
+    """What comes before a space between digits, in the names that have one."""
+    return [name[: gap.start()] for name in names if (gap := _DIGIT_GAP.search(name))]
+
+
+def _sure_districts(names: list[str]) -> int:
+    return sum(bool(_SURELY_DISTRICT.fullmatch(name)) for name in names)

@@ -169,7 +169,21 @@ class CountingSettings(Group):
 class JoinSettings(Group):
     """Joining rows to areas"""
 
-    data_id: str | None = option("column", "the table's column of area ids (default: the one that overlaps)")
+    data_id: str | None = option(
+        "column", "the table's column of area ids, or several as STATE+COUNTY (default: the one that overlaps)"
+    )
+    id_rule: str | None = option("text", "how those ids are changed, such as first:5 or exact (default: detected)")
+    area_key: str | None = option("column", "the boundaries' columns that they are compared with (default: detected)")
+    area_rule: str | None = option("text", "how the areas' side is changed, such as drop-last:1 (default: detected)")
+    assign: tuple[str, ...] = option("entries", "give an id to an area, such as 'Saint Alban=St. Alban'")
+    coordinates: str | None = option("column", "place rows by their x and y columns, such as lon+lat")
+    coordinates_crs: str | None = option("text", "their coordinate system (default: the map's, or degrees)")
+    lookup_code: str | None = option("column", "the lookup table's column of the rows' codes (default: detected)")
+    lookup_area: str | None = option("column", "the lookup table's column of area ids (default: detected)")
+    lookup_weight: str | None = option("column", "a code in several areas goes to the one with most of this column")
+    lookup_options: tuple[tuple[str, Any], ...] = option(
+        "named", "how the lookup table is read, such as sheet=2021", flag="lookup-option"
+    )
     drop_unmatched: bool = option("switch", "leave out rows that match no area, instead of stopping", False)
 
 
@@ -268,6 +282,9 @@ class FactorSettings(Group):
     )
     current_id: str | None = option("column", "the id column of the current factors (default: the one that overlaps)")
     current_factor: str | None = option("column", "the column of current factors (default: 'factor')")
+    current_options: tuple[tuple[str, Any], ...] = option(
+        "named", "how the current factors are read, such as sheet=2024 or decimal=,", flag="current-option"
+    )
 
 
 @dataclass(frozen=True)

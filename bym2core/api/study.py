@@ -34,10 +34,11 @@ def run(
     graph: PathLike | None = None,
     current: PathLike | None = None,
     population: PathLike | None = None,
+    lookup: PathLike | None = None,
     **settings: Any,
 ) -> Study:
     """Read the files and fit. `settings` are those of docs/reference.md, the same as `bym2 fit` takes."""
-    inputs = Inputs.from_paths(areas, data=data, graph=graph, current=current, population=population)
+    inputs = Inputs.from_paths(areas, data=data, graph=graph, current=current, population=population, lookup=lookup)
     study = Study(Pipeline(inputs, Settings().updated(settings)))
     warn_of(study.notes)
     return study
@@ -82,7 +83,9 @@ class Study(Fit):
     def _factors(self, current: pd.Series | None, settings: dict[str, Any]) -> Factors:
         chosen = self._pipeline.settings.factors.updated(settings).values()
         if current is not None:
-            return super()._factors(current, chosen | {"current_id": None, "current_factor": None})
+            return super()._factors(
+                current, chosen | {"current_id": None, "current_factor": None, "current_options": None}
+            )
         return self._aside.updated(**chosen).factors() if settings else self._pipeline.factors()
 
     def diagnostics(self) -> Diagnostics:

@@ -1,21 +1,21 @@
 """What each command does."""
 
-import warnings
 from argparse import Namespace
 from collections.abc import Callable
 
-from bym2core.analysis.rating.application import apply_factors
-from bym2core.cli.parser import flags_taken, settings_from
+from bym2core.cli.parser import flags_taken, named_values, settings_from
+from bym2core.cli.repeats import repeat_cautions
 from bym2core.cli.terminal import printable, progress_bar, show_notes
 from bym2core.io.source import Source, as_path
-from bym2core.io.tables.numbers import numbers
-from bym2core.io.tables.reading import read_source
+from bym2core.io.tables.table import Table
 from bym2core.io.writing.files import require_no_input, write_file
 from bym2core.io.writing.tables import csv_bytes
-from bym2core.messages import FitWarning, counted, require_column
-from bym2core.notes import Caution
+from bym2core.messages import counted, listing
 from bym2core.viz.wording import SCORE_TITLES, figure
+from bym2core.workflow.factor_tables import factors_to_apply, policy_placement, rated_policies, read_factors
 from bym2core.workflow.inputs import ROLES, Inputs
+from bym2core.workflow.joining import overlapping_id
+from bym2core.workflow.other_tables import Reading
 from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import graph_record
@@ -40,20 +40,27 @@ def refit_command(arguments: Namespace) -> None:
 
 
 def apply_command(arguments: Namespace) -> None:
-    sources = [Source.from_path(path) for path in (arguments.factors, arguments.data)]
+    source = Source.from_path(arguments.factors)
+    inputs = Inputs.from_paths(arguments.areas, data=arguments.data, lookup=arguments.lookup)
+    sources, pipeline = [source, *inputs.sources()], Pipeline(inputs, settings_from(arguments))
     require_no_input(as_path(arguments.out), sources)  # Before a long read.
-    factors, policies = map(read_source, sources)
-    for name in ("id", arguments.column):
-        require_column(name, factors.frame.columns, "the factors")
-    values, notes = numbers(factors.frame[arguments.column], factors.decimal)
-    with warnings.catch_warnings(record=True) as unknown:
-        warnings.simplefilter("always", FitWarning)
-        table = factors.frame.assign(**{arguments.column: values})
-        rated = apply_factors(
-            policies.frame, table, arguments.data_id, column=arguments.column, default=arguments.default
-        )
+    options = named_values("factors_options", arguments.factors_options or [])
+    reading = Reading("Factors", "factors_options", tuple(options.items()))
+    factors, notes = factors_to_apply(read_factors(source, reading), reading, arguments.column)
+    boundaries = None
+    if inputs.areas:
+        column = pipeline.settings.boundaries.id or overlapping_id(pipeline.layer(), Table(factors[["id"]]), "id")
+        boundaries = pipeline.updated(id=column).with_inputs(data=None).boundaries()
+    policies, lookup = pipeline.table(), pipeline.lookup_table() if inputs.lookup else None
+    placement = policy_placement(policies, factors, boundaries, pipeline.settings.join, lookup)
+    # Corrections serve the join alone.
+    cells = pipeline.updated(fill_down=None).table_as_read().frame
+    cells = cells if cells.index.equals(policies.frame.index) else cells.loc[policies.frame.index]
+    rated, said = rated_policies(cells, placement, factors["factor"], arguments.default)
     write_file(arguments.out, csv_bytes(rated.reset_index(drop=True)), sources)
-    show_notes([*factors.notes, *notes, *policies.notes, *(Caution(warning.message) for warning in unknown)], {})
+    if not (pipeline.settings.join.data_id or pipeline.settings.join.coordinates):
+        notes.append(f"The policies' areas were taken from {listing(placement.columns)}.")
+    show_notes([*notes, *policies.notes, *said], flags_taken(arguments))
     print(f"{counted(len(rated), 'row')} written to {arguments.out}.")
 
 
@@ -62,6 +69,7 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
     with progress_bar() as progress:
         progress(0.0, "Reading the data and building the graph")
         pipeline.prepared()
+        repeated = repeat_cautions(pipeline, getattr(arguments, "repeated", {}))
         pipeline.names()  # A misspelt label would otherwise fail only once the fit is done.
         progress(0.0, "Loading the engine (slow only the first time)")
         pipeline.engine()
@@ -76,7 +84,8 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
         inputs = [*pipeline.inputs.sources(), *other_inputs]
         older = write_folder(arguments.out, result_files(pipeline, arguments.export), inputs)
     show_notes(
-        [*pipeline.notes(), *factors.notes, *(validation.notes if validation else ()), *older], flags_taken(arguments)
+        [*repeated, *pipeline.notes(), *factors.notes, *(validation.notes if validation else ()), *older],
+        flags_taken(arguments),
     )
     tables = [estimate.parameters, factors.bands, sensitivity, validation.table if validation else None]
     parts = [table.to_string(float_format=figure, index_names=False) for table in tables if table is not None]

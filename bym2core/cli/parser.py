@@ -7,9 +7,13 @@ from typing import Any, NoReturn
 from bym2core._version import __version__
 from bym2core.flags import flag_of
 from bym2core.messages import InputError, quoted
-from bym2core.settings import EXPORT_NAMES, Settings
+from bym2core.settings import EXPORT_NAMES, SETTINGS, Settings
 
 _GRAPH_GROUPS = ("boundaries", "neighbours")
+_APPLY_GROUPS = ("boundaries", "table", "rows", "join")
+# Policies are written back as they came, and one with no area keeps its row.
+_NOT_FOR_APPLY = ("wide", "drop_unmatched")
+_NOTING_REPEATS = ("response", "exposure")
 _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COL"},
     "columns": {"metavar": "COL", "action": "append"},
@@ -31,6 +35,14 @@ class _Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+class _LastWins(argparse.Action):
+    """Keeps what a repeated flag said before in `repeated`."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        setattr(namespace, self.dest, values)
+        vars(namespace).setdefault("repeated", {}).setdefault(self.dest.removeprefix("setting_"), []).append(values)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -91,21 +103,32 @@ def build_parser() -> argparse.ArgumentParser:
     _add_settings(graph, _GRAPH_GROUPS)
     _add_settings(fit, tuple(Settings().groups()))
     apply = command("apply", "add each policy's factor to a policy file", "FILE")
-    apply.add_argument("--factors", required=True, metavar="FILE", help="a factors.csv")
+    apply.add_argument("--factors", required=True, metavar="FILE", help="a factors.csv or factors.xlsx")
+    apply.add_argument(
+        "--factors-option",
+        dest="factors_options",
+        action="append",
+        metavar="NAME=VALUE",
+        help="how the factors are read, such as sheet=2024 or id=zone; may be repeated",
+    )
     apply.add_argument("--data", required=True, metavar="FILE", help="the policies")
-    apply.add_argument("--data-id", required=True, metavar="COL", help="their column of area ids")
+    apply.add_argument("--areas", action="append", metavar="FILE", help="the boundaries, for policies with coordinates")
+    for each in (fit, apply):
+        each.add_argument("--lookup", metavar="FILE", help="a table that gives each of the rows' codes an area")
     apply.add_argument("--column", default="factor", metavar="COL", help="factor (the default) or band_factor")
     apply.add_argument("--default", type=float, metavar="X", help="the factor for unknown areas (default: left empty)")
+    _add_settings(apply, _APPLY_GROUPS, _NOT_FOR_APPLY)
     return parser
 
 
-def _add_settings(parser: argparse.ArgumentParser, names: tuple[str, ...]) -> None:
+def _add_settings(parser: argparse.ArgumentParser, names: tuple[str, ...], but: tuple[str, ...] = ()) -> None:
     for name in names:
         group = Settings().groups()[name]
         section = parser.add_argument_group(type(group).__doc__)
-        for setting in fields(group):
+        for setting in (setting for setting in fields(group) if setting.name not in but):
             kind, about, choices = (setting.metadata[key] for key in ("kind", "about", "choices"))
             options = _KINDS[kind] | ({"choices": choices} if choices else {})
+            options |= {"action": _LastWins} if setting.name in _NOTING_REPEATS else {}
             if setting.default not in (None, (), False):
                 about += f" (default: {'on' if setting.default is True else setting.default})"
             about += "; may be repeated" * (options.get("action") == "append")
@@ -118,15 +141,23 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
     }
     for name, default in Settings().values().items():
         if isinstance(default, dict) and given.get(name):
-            pairs = [entry.partition("=") for entry in dict.fromkeys(given[name])]
-            if unnamed := [key for key, equals, _ in pairs if not equals]:
-                raise InputError(f"{flag_of(name)} takes NAME=VALUE, not {quoted(unnamed[0])}.")
-            given[name] = {key.strip(): value for key, _, value in pairs}
-            if len(given[name]) < len(pairs):
-                raise InputError(f"{flag_of(name)} gives one name twice. Give each once.")
+            given[name] = named_values(name, given[name])
     return Settings().updated({name: value for name, value in given.items() if value is not None})
+
+
+def named_values(name: str, entries: list[str]) -> dict[str, str]:
+    pairs = [entry.partition("=") for entry in dict.fromkeys(entries)]
+    if unnamed := [key for key, equals, _ in pairs if not equals]:
+        raise InputError(f"{flag_of(name)} takes NAME=VALUE, not {quoted(unnamed[0])}.")
+    values = {key.strip(): value for key, _, value in pairs}
+    # A remedy is appended to the flags, and may replace a reading option.
+    if len(values) < len(pairs) and not name.endswith("_options"):
+        raise InputError(f"{flag_of(name)} gives one name twice. Give each once.")
+    return values
 
 
 def flags_taken(arguments: argparse.Namespace) -> dict[str, str]:
     """The settings and files that this command has flags for, and so the only ones that it can offer."""
-    return {name: name for name in (name.removeprefix("setting_") for name in vars(arguments))}
+    # Another flag may share a setting's name, as apply's column does.
+    names = [name.removeprefix("setting_") for name in vars(arguments) if name not in SETTINGS]
+    return {name: name for name in names}

@@ -15,6 +15,7 @@ class Inputs:
     graph: Source | None = None
     current: Source | None = None
     population: Source | None = None
+    lookup: Source | None = None
 
     @classmethod
     def from_paths(cls, areas: PathLike | Iterable[PathLike] | None = None, **others: PathLike | None) -> Inputs:

@@ -15,12 +15,13 @@ from bym2core.analysis.rating.factors import Factors, uncapped_factors
 from bym2core.analysis.smoothing import Smoothing, at_threshold
 from bym2core.graph.graph import Graph
 from bym2core.inference.warm_up import warm_up
+from bym2core.io.joins.placement import Placement
 from bym2core.io.joins.rows import Join
 from bym2core.io.rows.edits import edited_table
 from bym2core.io.tables.table import Table
 from bym2core.messages import Progress, no_progress
 from bym2core.settings import FactorSettings, ModelSettings, NeighbourSettings, Settings
-from bym2core.workflow import neighbours, preparation, results
+from bym2core.workflow import factor_tables, joining, neighbours, preparation, results
 from bym2core.workflow.dataset import Prepared, Rows, audit_join, prepare
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.steps import PROGRESS, Memo, Step
@@ -67,11 +68,15 @@ class Pipeline:
         return self.table_as_read.then(edited_table, self.settings.rows)
 
     @property
+    def lookup_table(self) -> Step[Table]:
+        return self.memo.step(joining.lookup_table, self.inputs.lookup, self.settings.join.lookup_options)
+
+    @property
     def boundaries(self) -> Step[Boundaries]:
-        column = self.settings.boundaries.id
-        if column is None and self.inputs.areas and self.inputs.data:
-            guess = self.layer.then(preparation.overlapping_id, self.table.output, self.settings.join.data_id)
-            column = guess.output_by_value
+        column, join = self.settings.boundaries.id, self.settings.join
+        if column is None and self.inputs.areas and self.inputs.data and not (join.coordinates or join.area_key):
+            table, chosen = (self.lookup_table, join.lookup_area) if self.inputs.lookup else (self.table, join.data_id)
+            column = self.layer.then(joining.overlapping_id, table.output, chosen).output_by_value
         return self.layer.then(preparation.boundaries, column)
 
     @property
@@ -116,14 +121,30 @@ class Pipeline:
         return self.unedited_graph.then(preparation.ids_of_graph)
 
     @property
+    def placement(self) -> Step[Placement]:
+        """Of every row of `table`."""
+        return self.table.then(
+            joining.placement,
+            self._ids.output,
+            self._any_boundaries,
+            bool(self.inputs.areas) and self.settings.boundaries.id is None,
+            replace(self.settings.join, drop_unmatched=False),
+            self.lookup_table.output if self.inputs.lookup else None,
+        )
+
+    @property
+    def _any_placement(self) -> Placement | None:
+        """A lattice may come with neither boundaries nor a graph, and then its rows make the areas."""
+        return self.placement.output if self.inputs.areas or self.inputs.graph else None
+
+    @property
     def data_id(self) -> Step[str]:
-        chosen = self.settings.join.data_id
-        ids = self._ids.output if chosen is None and (self.inputs.areas or self.inputs.graph) else None
-        return self.table.then(preparation.data_id, ids, chosen)
+        return self.table.then(joining.data_id, self._any_placement, self.settings.join.data_id)
 
     def _rows_for(self, model: ModelSettings) -> Step[Rows]:
         if self.inputs.data:
-            return self.table.then(preparation.rows_of_table, self.data_id.output, self._any_boundaries, model)
+            chosen = self.settings.join.data_id
+            return self.table.then(preparation.rows_of_table, self._any_placement, chosen, self._any_boundaries, model)
         return self.memo.step(preparation.rows_of_areas, self._any_boundaries, self.settings.join.data_id)
 
     @property
@@ -144,15 +165,9 @@ class Pipeline:
 
     @property
     def data_notes(self) -> Step[list[str]]:
-        settings = self.settings
-        guessed = settings.join.data_id is None or (self.inputs.areas and settings.boundaries.id is None)
+        model = self.settings.model.for_rows()
         return self.memo.step(
-            preparation.data_notes,
-            self._any_boundaries,
-            self.rows.output,
-            self.prepared.output,
-            settings.model.for_rows(),
-            self.data_id.output if self.inputs.data and guessed else None,
+            preparation.data_notes, self._any_boundaries, self.rows.output, self.prepared.output, model
         )
 
     # The fit.
@@ -201,7 +216,7 @@ class Pipeline:
 
     @property
     def current_table(self) -> Step[Table]:
-        return self.memo.step(results.current_table, self.inputs.current)
+        return self.memo.step(factor_tables.current_table, self.inputs.current, self.settings.factors.current_options)
 
     @property
     def uncapped_factors(self) -> Step[Factors]:
@@ -213,8 +228,9 @@ class Pipeline:
     def factors(self) -> Step[Factors]:
         chosen, current = self.settings.factors, None
         if self.inputs.current:
-            columns = chosen.current_id, chosen.current_factor
-            current = self.current_table.then(results.current_factors, self.graph.output, *columns).output
+            ids = self.graph.then(preparation.ids_of_graph).output
+            reading = chosen.current_options, chosen.current_id, chosen.current_factor
+            current = self.current_table.then(factor_tables.current_factors, ids, self._any_boundaries, *reading).output
         return self.uncapped_factors.then(results.factors, self.smoothing.output, current, chosen)
 
     @property
@@ -263,7 +279,7 @@ class Pipeline:
             if not all(name.isascii() for name in boundaries.areas.index) and layer.encoding != "utf-8":
                 guessed["encoding"] = layer.encoding
         if self.inputs.data:
-            guessed["data_id"] = self.data_id()
+            guessed |= self.placement().settings if self._any_placement else {"data_id": self.data_id()}
             if self.table().decimal == ",":
                 guessed["decimal"] = ","
         return self.settings.updated(guessed)

@@ -5,20 +5,22 @@ The GIS stack is imported where it is used, so that a fit from a graph file neve
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, column_named
-from bym2core.io.joins.columns import overlapping_columns, suggest_column, suggest_pair
+from bym2core.io.joins.placement import Placement
 from bym2core.io.source import Source
 from bym2core.io.tables.reading import read_source
 from bym2core.io.tables.table import Table
-from bym2core.messages import ChoiceNeeded, InputError, listing, quoted, require_column
+from bym2core.messages import InputError, quoted, require_column
 from bym2core.notes import Caution
 from bym2core.settings import BoundarySettings, ModelSettings, TableSettings
 from bym2core.workflow.dataset import Prepared, Rows, used_columns
+from bym2core.workflow.joining import row_ids
 
 if TYPE_CHECKING:
     from bym2core.io.boundaries.reading import Boundaries, Layer
@@ -37,13 +39,6 @@ def table(source: Source | None, settings: TableSettings) -> Table:
     if source is None:
         raise InputError("This needs a table.", asks_for="data")
     return read_source(source, settings)
-
-
-def overlapping_id(layer: Layer, table: Table, data_id: str | None) -> str | None:
-    """The boundaries' column that overlaps the table's ids. None leaves the guess to the boundaries."""
-    frame, chosen = table.frame, data_id and column_named(data_id, table.frame.columns)
-    pair = suggest_pair(frame[[chosen]] if chosen in frame else frame, layer.attributes)
-    return pair[1] if pair else None
 
 
 def boundaries(layer: Layer, id_column: str | None) -> Boundaries:
@@ -73,19 +68,9 @@ def ids_of_graph(graph: Graph) -> pd.Index:
     return graph.ids
 
 
-def data_id(table: Table, ids: pd.Index | None, chosen: str | None) -> str:
-    frame = table.frame
-    if chosen is None and ids is not None:
-        chosen = suggest_column(frame, ids)
-    if chosen is None:
-        message = f"Choose the table's column of area ids. The columns are {listing(frame.columns, 25)}."
-        raise ChoiceNeeded(message, "data_id", frame.columns, () if ids is None else overlapping_columns(frame, ids))
-    chosen = column_named(chosen, frame.columns)
-    require_column(chosen, frame.columns, setting="data_id")
-    return chosen
-
-
-def rows_of_table(table: Table, id_column: str, boundaries: Boundaries | None, model: ModelSettings) -> Rows:
+def rows_of_table(
+    table: Table, placement: Placement | None, data_id: str | None, boundaries: Boundaries | None, model: ModelSettings
+) -> Rows:
     """Columns that the settings name in another case or spacing take the settings' names."""
     columns, wanted, areas = table.frame.columns, used_columns(model), boundaries.areas if boundaries else None
     exact = {*columns, *(() if areas is None else areas.columns)}
@@ -94,10 +79,12 @@ def rows_of_table(table: Table, id_column: str, boundaries: Boundaries | None, m
     notes = (*table.notes, *(f"Took column {quoted(column)} for {quoted(name)}." for column, name in respelled.items()))
     return Rows(
         table.frame.rename(columns=respelled),
-        table.frame[id_column],
+        row_ids(table, placement, data_id),
         table.decimal,
         areas,
         notes,
+        placement=placement
+        and replace(placement, columns=tuple(respelled.get(name, name) for name in placement.columns)),
         left_out=table.left_out,
     )
 
@@ -112,20 +99,11 @@ def rows_of_areas(boundaries: Boundaries | None, data_id: str | None) -> Rows:
     return Rows(pd.DataFrame(areas.drop(columns="geometry")), areas.index.to_series(), None, areas, is_table=False)
 
 
-def data_notes(
-    boundaries: Boundaries | None, rows: Rows, prepared: Prepared, model: ModelSettings, guessed_join: str | None
-) -> list[str]:
-    """What reading and joining repaired, dropped or guessed.
-
-    `guessed_join` is the table's id column, if either id column was our guess.
-    """
+def data_notes(boundaries: Boundaries | None, rows: Rows, prepared: Prepared, model: ModelSettings) -> list[str]:
+    """What reading and joining repaired, dropped or guessed."""
     notes: list[str] = []
     if boundaries:
         of_areas = [name for name in used_columns(model) if not rows.is_table or name not in rows.frame]
         notes += boundaries.notes
         notes += [Caution(boundaries.conflicts[name]) for name in of_areas if name in boundaries.conflicts]
-    notes += rows.notes
-    if guessed_join is not None:
-        other = (boundaries.id_column or "row numbers") if boundaries else "node ids"
-        notes.append(f"Rows were joined by the best overlap: {quoted(guessed_join)} to the areas' {quoted(other)}.")
-    return [*notes, *prepared.notes]
+    return [*notes, *rows.notes, *prepared.notes]

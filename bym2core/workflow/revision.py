@@ -7,14 +7,43 @@ from bym2core.model.families import FAMILIES
 from bym2core.model.kinds import NOISE, precision_name
 from bym2core.model.latent import MODELS
 from bym2core.model.responses import SIZE_ROLES
-from bym2core.settings import BoundarySettings, ModelSettings, NeighbourSettings, TableSettings
+from bym2core.settings import (
+    BoundarySettings,
+    CountingSettings,
+    JoinSettings,
+    ModelSettings,
+    NeighbourSettings,
+    RowSettings,
+    TableSettings,
+)
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 
 _OF_TWO_STAGES = ("expected", "rating_factors", "strata")
 _ON_HYPERPARAMETERS = ("prior", "initial", "fixed")
 _ON_STRUCTURE = ("constr", "scale_model", "adjust_components", "diagonal", "rankdef")
-_BY_AREA_ID = ("add_links", "remove_links", "base", "drop_unmatched")
+_BY_AREA_ID = (
+    "add_links",
+    "remove_links",
+    "base",
+    "drop_unmatched",
+    "assign",
+    "id_rule",
+    "area_key",
+    "area_rule",
+    "lookup_area",
+)
+_BY_DATA_ID = ("id_rule", "area_key", "area_rule", "assign", "drop_unmatched")
+_BY_COORDINATES = ("coordinates", "coordinates_crs")
+_OF_LOOKUP = ("lookup_code", "lookup_area", "lookup_weight", "lookup_options")
+_OF_POPULATION = ("population_id", "population_options")
+# The other tables stay when the data change, and so does the way they are read.
+_OF_ROWS = tuple(
+    name
+    for group in (RowSettings, JoinSettings, CountingSettings)
+    for name in group().values()
+    if name not in (*_OF_LOOKUP, *_OF_POPULATION)
+)
 
 # What stops applying when the setting on the left changes.
 _CLEARED_BY = {
@@ -23,14 +52,18 @@ _CLEARED_BY = {
     "model": (*_ON_STRUCTURE, "row", "column"),
     "layer": ("id", *_BY_AREA_ID),
     "id": _BY_AREA_ID,
-    "sheet": ("data_id", "drop_unmatched"),
-    "data_id": ("drop_unmatched",),
+    "sheet": _OF_ROWS,
+    "data_id": (*_BY_DATA_ID, *_BY_COORDINATES),
+    "coordinates": ("data_id", *_BY_DATA_ID, "coordinates_crs"),
+    **dict.fromkeys(("id_rule", "area_key", "area_rule", "coordinates_crs", *_OF_LOOKUP), ("drop_unmatched",)),
 }
 _CLEARED_BY_FILE = {
     "areas": (*BoundarySettings().values(), *NeighbourSettings().values(), *_BY_AREA_ID, "label"),
-    "data": (*TableSettings().values(), "data_id", "drop_unmatched"),
-    "graph": ("rule", "tolerance", "add_links", "remove_links"),
-    "current": ("current_id", "current_factor"),
+    "data": (*TableSettings().values(), *_OF_ROWS),
+    "graph": ("rule", "tolerance", "numbering", "add_links", "remove_links"),
+    "current": ("current_id", "current_factor", "current_options"),
+    "population": _OF_POPULATION,
+    "lookup": (*_OF_LOOKUP, *_BY_DATA_ID, *_BY_COORDINATES),
 }
 
 
@@ -54,7 +87,7 @@ def revised(pipeline: Pipeline, **changes: Any) -> Pipeline:
 
 
 def with_file(pipeline: Pipeline, role: str, sources: Any) -> Pipeline:
-    """`role` is areas, data, graph or current. A graph file belongs to its boundaries, and goes with them."""
+    """`role` is one of the inputs. A graph file belongs to its boundaries, and goes with them."""
     inputs = {role: sources} | ({"graph": None} if role == "areas" and pipeline.inputs.areas else {})
     return pipeline.with_inputs(**inputs).updated(**dict.fromkeys(_CLEARED_BY_FILE[role]))
 

@@ -16,7 +16,7 @@ from scipy import sparse
 from bym2core.cache import cached
 from bym2core.ids import distinct_ids
 
-_SAMPLE_ROWS = 100_000
+SAMPLE_ROWS = 100_000
 _PLACE_NAME = re.compile(
     r"code|fips|zip|zcta|geoid|postal|district|region|county|tract|territor|municip|commune|kreis|gemeinde|provinc"
     r"|\b(area|zone|ward|node|cell|state|plz|pc|nuts|lsoa|msoa|ags|insee|location)\b"
@@ -30,7 +30,7 @@ _OTHER_NAME = re.compile(
 _ROW_NUMBER_NAME = re.compile(r"(object ?id|ogc fid|fid|oid|index|row|row ?(id|number|names?)|unnamed|column|x)?")
 
 
-class _Evidence(IntEnum):
+class Evidence(IntEnum):
     """How much an overlap proves."""
 
     SERIAL = 0
@@ -39,14 +39,14 @@ class _Evidence(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class _Column:
+class Column:
     name: str
     codes: np.ndarray
     keys: pd.Index
     """The distinct values, without the differences that a join would repair."""
 
     @classmethod
-    def of(cls, name: str, values: pd.Series | pd.Index) -> "_Column":
+    def of(cls, name: str, values: pd.Series | pd.Index) -> "Column":
         codes, ids = distinct_ids(values)
         keys = ids.str.normalize("NFKC").str.lower().str.replace(r"\s+", "", regex=True)
         merged, distinct = pd.factorize(keys.str.replace(r"^0*([0-9]+)(?:[.,]0+)?$", r"\1", regex=True))
@@ -65,6 +65,23 @@ class _Column:
     def integers(self) -> np.ndarray:
         """Each key as a whole number, or NaN."""
         return self.keys.where(self.keys.str.fullmatch("[0-9]{1,15}")).astype(float).to_numpy()
+
+    def evidence_of(self, matched: np.ndarray) -> Evidence:
+        """What it proves that another column holds the keys at these positions."""
+        found = self.integers[matched]
+        found = found[~np.isnan(found)]
+        if len(found) <= len(matched) / 2:
+            return Evidence.DISTINCTIVE
+        low, high = np.quantile(found, [0, 0.75], method="higher")
+        if ((self.integers >= low) & (self.integers <= high)).sum() < 0.2 * (high - low + 1):
+            return Evidence.DISTINCTIVE
+        return Evidence.SERIAL if np.nanmin(self.integers) < 100 else Evidence.DENSE_CODES
+
+    @property
+    def is_counter(self) -> bool:
+        """Whether it numbers the rows: each has its own value, and hardly a number is skipped."""
+        numbers = self.integers[~np.isnan(self.integers)]
+        return len(numbers) >= 0.9 * len(self.codes) and np.ptp(numbers) < 1.1 * len(numbers)
 
     @property
     def like_amounts(self) -> bool:
@@ -94,8 +111,8 @@ class _Column:
 
 @dataclass(frozen=True, eq=False)
 class _Pair:
-    table: _Column
-    areas: _Column
+    table: Column
+    areas: Column
     position: np.ndarray
     """For each of the table's keys, its position among the areas' keys, or -1."""
 
@@ -112,15 +129,8 @@ class _Pair:
         return str(self.table.name).casefold() == str(self.areas.name).casefold()
 
     @cached
-    def evidence(self) -> _Evidence:
-        found = self.areas.integers[self.position[self.position >= 0]]
-        found = found[~np.isnan(found)]
-        if len(found) <= self.matched / 2:
-            return _Evidence.DISTINCTIVE
-        low, high = np.quantile(found, [0, 0.75], method="higher")
-        if ((self.areas.integers >= low) & (self.areas.integers <= high)).sum() < 0.2 * (high - low + 1):
-            return _Evidence.DISTINCTIVE
-        return _Evidence.SERIAL if np.nanmin(self.areas.integers) < 100 else _Evidence.DENSE_CODES
+    def evidence(self) -> Evidence:
+        return self.areas.evidence_of(self.position[self.position >= 0])
 
     def is_plausible(self, ids_are_chosen: bool) -> bool:
         coverage = self.matched / len(self.areas.keys)
@@ -128,7 +138,7 @@ class _Pair:
             return False
         if self.areas.named_as_other and not ids_are_chosen:
             return False
-        if self.evidence == _Evidence.DISTINCTIVE:
+        if self.evidence == Evidence.DISTINCTIVE:
             # A measurement that both files carry overlaps perfectly, and is still not an id.
             return ids_are_chosen or self.table.named_as_id or self.areas.named_as_id or not self.areas.like_amounts
         if self.table.named_as_other:
@@ -138,7 +148,7 @@ class _Pair:
         if self.same_name and (ids_are_chosen or self.table.named_as_id):
             return True
         complete = self.share >= 0.98 and coverage >= 0.9
-        if self.evidence == _Evidence.DENSE_CODES:
+        if self.evidence == Evidence.DENSE_CODES:
             return complete or self.table.named_as_id
         if ids_are_chosen:
             return complete or (self.table.named_as_id and self.share >= 0.5)
@@ -152,7 +162,12 @@ class _Pair:
         return area_of_key[self.position][self.table.codes]
 
 
-def _candidates(frame: pd.DataFrame) -> list[_Column]:
+def sample_of(count: int, most: int = SAMPLE_ROWS) -> np.ndarray:
+    """Positions, in order, and always the same."""
+    return np.arange(count) if count <= most else np.sort(np.random.default_rng(0).choice(count, most, replace=False))
+
+
+def candidates(frame: pd.DataFrame) -> list[Column]:
     columns = []
     for name, values in frame.items():
         if values.dtype.name == "geometry" or values.dtype.kind in "bMm":
@@ -164,17 +179,15 @@ def _candidates(frame: pd.DataFrame) -> list[_Column]:
             continue
         if values.dtype == "str" and first.str.fullmatch(r"-?[0-9]+[.,][0-9]{4,}").sum() > len(first) / 2:
             continue
-        columns.append(_Column.of(name, values))
+        columns.append(Column.of(name, values))
     return columns
 
 
-def _pairs(table: pd.DataFrame, area_columns: list[_Column]) -> Iterable[_Pair]:
+def _pairs(table: pd.DataFrame, area_columns: list[Column]) -> Iterable[_Pair]:
     """Only those that overlap enough to be considered."""
     if table.empty:
         return ()
-    if len(table) > _SAMPLE_ROWS:
-        table = table.iloc[np.sort(np.random.default_rng(0).choice(len(table), _SAMPLE_ROWS, replace=False))]
-    columns = _candidates(table)
+    columns = candidates(table.iloc[sample_of(len(table))] if len(table) > SAMPLE_ROWS else table)
     return (
         _Pair(column, areas, np.where(column.keys == "", -1, areas.keys.get_indexer(column.keys)))
         for one, other in _overlapping(columns, area_columns)
@@ -182,7 +195,7 @@ def _pairs(table: pd.DataFrame, area_columns: list[_Column]) -> Iterable[_Pair]:
     )
 
 
-def _overlapping(columns: list[_Column], area_columns: list[_Column]) -> list[list[int]]:
+def _overlapping(columns: list[Column], area_columns: list[Column]) -> list[list[int]]:
     """The positions of the pairs that match half of the table's rows or half of the areas, all from one product."""
     if not (columns and area_columns):
         return []
@@ -195,13 +208,13 @@ def _overlapping(columns: list[_Column], area_columns: list[_Column]) -> list[li
     return np.argwhere(enough & (matched_keys > 0)).tolist()
 
 
-def _best_pair(table: pd.DataFrame, area_columns: list[_Column], ids_are_chosen: bool) -> _Pair | None:
+def _best_pair(table: pd.DataFrame, area_columns: list[Column], ids_are_chosen: bool) -> _Pair | None:
     plausible = [pair for pair in _pairs(table, area_columns) if pair.is_plausible(ids_are_chosen)]
     if not plausible:
         return None
     strongest = max(pair.evidence for pair in plausible)
     rivals = [pair for pair in plausible if pair.evidence == strongest]
-    if strongest == _Evidence.SERIAL:
+    if strongest == Evidence.SERIAL:
         rivals = [pair for pair in rivals if pair.same_name and pair.table.named_as_place] or rivals
     else:
         most = max(pair.matched for pair in rivals)
@@ -221,26 +234,26 @@ def _best_pair(table: pd.DataFrame, area_columns: list[_Column], ids_are_chosen:
 def suggest_pair(table: pd.DataFrame, areas: pd.DataFrame) -> tuple[str, str, float] | None:
     """The table's id column, the areas' id column, and the share of rows that they match. None if in doubt."""
     # The parts of one area may each have a row, so an id column need not be wholly distinct.
-    columns = [column for column in _candidates(areas) if len(column.keys) > len(areas) / 2]
+    columns = [column for column in candidates(areas) if len(column.keys) > len(areas) / 2]
     best = _best_pair(table, columns, ids_are_chosen=False)
     return None if best is None else (best.table.name, best.areas.name, best.share)
 
 
 def suggest_column(table: pd.DataFrame, ids: pd.Index) -> str | None:
     """The table's column that holds these ids. None if in doubt."""
-    best = _best_pair(table, [_Column.of(ids.name or "", ids)], ids_are_chosen=True)
+    best = _best_pair(table, [Column.of(ids.name or "", ids)], ids_are_chosen=True)
     return None if best is None else best.table.name
 
 
 def overlapping_columns(table: pd.DataFrame, ids: pd.Index) -> list[str]:
     """For when there is doubt: the columns in which most rows hold these ids, those that cover most areas first."""
-    pairs = [pair for pair in _pairs(table, [_Column.of("", ids)]) if pair.share >= 0.5]
+    pairs = [pair for pair in _pairs(table, [Column.of("", ids)]) if pair.share >= 0.5]
     ranked = sorted(pairs, key=lambda pair: (pair.table.named_as_other, -pair.matched, not pair.table.named_as_id))
     return [pair.table.name for pair in ranked]
 
 
 def columns_holding(table: pd.DataFrame, ids: pd.Index) -> Iterator[str]:
     """The columns whose values are exactly these ids. Nothing is compared until one is asked for."""
-    for pair in _pairs(table, [_Column.of("", ids)]):
+    for pair in _pairs(table, [Column.of("", ids)]):
         if pair.matched == len(ids) == len(pair.table.keys):
             yield pair.table.name

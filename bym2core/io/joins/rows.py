@@ -1,18 +1,15 @@
 """Join a table's rows to areas by id, and account for every row and area that is left over."""
 
-import unicodedata
-from bisect import bisect_left
 from dataclasses import dataclass
-from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bym2core.io.joins.near import near_matches
 from bym2core.io.joins.placement import Placement
 from bym2core.messages import counted, listing, quoted
 
-_IDS_SEARCHED = 200
 _IDS_RECORDED = 1_000
 
 
@@ -68,38 +65,6 @@ class Join:
         }
 
 
-def _skeleton(name: str) -> str:
-    """An id without its case, accents, punctuation and leading zeros."""
-    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold()))).lstrip("0")
-
-
-def _near_matches(names: list[str], known: list[str], without_rows: list[str]) -> list[str]:
-    """The likeliest area for each name, or ''. These are hints for the user, and are never applied."""
-    if not names:
-        return []
-    by_skeleton = {_skeleton(name): name for name in (*known, *without_rows)}
-    by_skeleton.pop("", None)
-    vacant = {_skeleton(name) for name in without_rows}
-    # One slip leaves the start or the end intact, so the match sorts close by, forwards or backwards.
-    forwards, backwards = sorted(by_skeleton), sorted(key[::-1] for key in by_skeleton)
-
-    def around(keys: list[str], key: str) -> list[str]:
-        at = bisect_left(keys, key)
-        return keys[max(0, at - 20) : at + 20]
-
-    def closest(key: str) -> str:
-        nearby = {*around(forwards, key), *(other[::-1] for other in around(backwards, key[::-1]))}
-        # Any code is one digit from many others, so only an area that lacks rows is worth naming.
-        pools = [nearby & vacant] if any(map(str.isdigit, key)) else [nearby & vacant, nearby]
-        found = [match for pool in pools for match in get_close_matches(key[:100], sorted(pool), n=1, cutoff=0.75)]
-        return by_skeleton[found[0]] if found else ""
-
-    return [
-        by_skeleton.get(key) or (closest(key) if rank < _IDS_SEARCHED else "")
-        for rank, key in enumerate(map(_skeleton, names))
-    ]
-
-
 def _totals(amounts: np.ndarray | None, codes: np.ndarray, lost: np.ndarray) -> tuple[np.ndarray, float | None]:
     """The sum for each unmatched id, and their share of the whole."""
     if amounts is None:
@@ -136,6 +101,6 @@ def join_rows(
     rows = np.bincount(codes, minlength=len(given))[lost]
     unmatched = pd.DataFrame({"id": given[lost], "rows": rows, "events": lost_events, "exposure": lost_exposure})
     unmatched = unmatched.sort_values(["rows", "events"], ascending=False, kind="stable", ignore_index=True)
-    near = _near_matches(unmatched["id"].tolist(), ids.tolist(), without_rows)
+    near = near_matches(unmatched["id"].tolist(), ids.tolist(), without_rows, placement.area_names)
     unmatched["near match"] = pd.Series(near, dtype="str")
     return Join(placement.position[codes], tuple(notes), unmatched, without_rows, event_share, exposure_share)

@@ -1,0 +1,178 @@
+"""Place rows by their ids: as the settings say, as they stand, or by the one hypothesis that is beyond doubt."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bym2core.io.joins.columns import SAMPLE_ROWS, Column, Evidence, sample_of, suggest_column
+from bym2core.io.joins.hypotheses import Areas, Hypothesis, Side, Trial, columns_in, tried
+from bym2core.io.joins.placement import Placement, repair_notes
+from bym2core.io.joins.rules import EXACT, Rule
+from bym2core.io.joins.scoring import beyond_doubt, is_credible, worth_offering
+from bym2core.io.joins.search import Search
+from bym2core.messages import counted, listing, quoted
+from bym2core.notes import Caution, Note, Remedy
+from bym2core.settings import JoinSettings
+
+_LEFTOVERS_SAMPLED = 2_000
+_MORE_AREAS = 1.05  # How many times as many areas a rival must cover to cast doubt on a column that matches.
+
+
+class IdJoin:
+    def __init__(self, frame: pd.DataFrame, areas: Areas, settings: JoinSettings) -> None:
+        self._table, self._areas, self._settings = Side(frame), areas, settings
+        self.offers: list[Remedy] = []
+        """Other joins, for when `placement` has found none."""
+
+    def placement(self) -> Placement | None:
+        settings, frame = self._settings, self._table.frame
+        chosen = columns_in(settings.data_id, frame.columns, "the table", "data_id") if settings.data_id else ()
+        is_stated = bool(settings.id_rule or settings.area_key or settings.area_rule)
+        if is_stated:
+            return self._as_stated(chosen)
+        guess = None if chosen else suggest_column(frame, self._areas.ids)
+        columns = chosen or ((guess,) if guess is not None else ())
+        plain = tried(Hypothesis(columns), self._table, self._areas) if columns else None
+        if plain is None:
+            return self._searched(None, ())
+        if not chosen and plain.evidence == Evidence.SERIAL and (checked := self._checked_serial(plain)):
+            return checked
+        found = self._placement(plain) if plain.share == 1 else self._searched(plain, chosen)
+        if found and not chosen and found.columns == columns and plain.coverage * _MORE_AREAS < 1:
+            return replace(found, notes=(*found.notes, *self._wider_rivals(plain)))
+        return found
+
+    def _as_stated(self, chosen: tuple[str, ...]) -> Placement | None:
+        settings, areas, area_columns = self._settings, self._areas, tuple[str, ...]()
+        if settings.area_key and settings.area_key != areas.id_column:
+            area_columns = columns_in(settings.area_key, areas.side.frame.columns, "the boundaries", "area_key")
+        stated = Hypothesis(
+            chosen, Rule.of(settings.id_rule, "id_rule"), area_columns, Rule.of(settings.area_rule, "area_rule")
+        )
+        if not chosen:
+            sample = self._sample(None)
+            trials = [tried(replace(stated, columns=(name,)), sample, areas) for name in sample.frame]
+            trials = sorted((trial for trial in trials if trial.rows), key=lambda trial: -len(trial.covered))
+            if (best := beyond_doubt(trials, None, chosen=False)) is None:
+                self.offers = self._remedies(worth_offering(trials, None))
+                return None
+            stated = best.hypothesis
+        trial = tried(stated, self._table, areas)
+        if trial.share == 1:
+            return self._placement(trial)
+        sample = self._sample(trial)
+        others = worth_offering(Search(sample, areas).trials(stated.columns), tried(stated, sample, areas))
+        return self._placement(trial, self._remedies(others))
+
+    def _sample(self, trial: Trial | None) -> Side:
+        """With some of the rows that the trial leaves over, however few they are."""
+        frame = self._table.frame
+        if len(frame) <= SAMPLE_ROWS:
+            return self._table
+        lost = np.flatnonzero(trial.area < 0) if trial and trial.share < 1 else np.zeros(0, int)
+        return Side(frame.iloc[np.union1d(sample_of(len(frame)), lost[sample_of(len(lost), _LEFTOVERS_SAMPLED)])])
+
+    def _on(self, side: Side, trial: Trial) -> Trial:
+        return trial if len(trial.codes) == len(side.frame) else tried(trial.hypothesis, side, self._areas)
+
+    def _searched(self, plain: Trial | None, chosen: tuple[str, ...]) -> Placement | None:
+        sample = self._sample(plain)
+        search, baseline = Search(sample, self._areas), plain and self._on(sample, plain)
+        trials = search.trials(chosen)
+        own = [trial for trial in trials if set(chosen) <= set(trial.hypothesis.columns)]
+        best = beyond_doubt(own, baseline, bool(chosen))
+        taken = best or baseline
+        if chosen and taken and taken.share < 0.5:
+            trials += search.trials()
+        self.offers = self._remedies(worth_offering(trials, taken))
+        if best is None:
+            return self._placement(plain, self.offers) if plain else None
+        whole = self._on(self._table, best)
+        return self._placement(whole, self.offers, self._explained(whole))
+
+    def _checked_serial(self, plain: Trial) -> Placement | None:
+        """Two files may each number their rows in their own order. Real codes or names then show it."""
+        sample = self._sample(None)
+        baseline, (column,) = self._on(sample, plain), plain.hypothesis.columns
+        trials = Search(sample, self._areas, quick=True).trials()
+        others = [trial for trial in trials if column not in trial.hypothesis.columns]
+        rival = beyond_doubt([trial for trial in others if trial.evidence > Evidence.SERIAL], None, chosen=False)
+        if rival is None or len(rival.covered) < 0.8 * len(baseline.covered) or not rival.disagreements(baseline):
+            return None
+        rival = self._on(self._table, rival)
+        differing = rival.disagreements(plain)
+        found = f"{quoted(column)} matches the areas' numbers, but joining {rival.hypothesis.wording} puts "
+        found += f"{counted(differing, 'row')} in other areas."
+        is_counter = Column.of(column, self._table.frame[column].head(SAMPLE_ROWS)).is_counter
+        if is_counter and differing > rival.rows / 2:
+            said = Note(f"{found} It only counts the rows, so it was not used.", self._remedies([plain]))
+            return self._placement(rival, [], [*self._explained(rival), said])
+        doubt = Caution(
+            f"{found} The numbers were used; check that both files mean the same by them.", self._remedies([rival])
+        )
+        return self._placement(plain, self._remedies([rival]), [doubt])
+
+    def _wider_rivals(self, plain: Trial) -> list[str]:
+        """A column that matches as it stands may be the wrong one, such as the place of death for that of residence."""
+        sample = self._sample(None)
+        baseline, (column,) = self._on(sample, plain), plain.hypothesis.columns
+        others = Side(sample.frame.drop(columns=column))
+        rivals = [
+            trial
+            for trial in Search(others, self._areas, only_ids=len(self._table.frame) > SAMPLE_ROWS, quick=True).trials()
+            if len(trial.covered) >= _MORE_AREAS * len(baseline.covered) and trial.disagreements(baseline)
+            if is_credible(trial, chosen=False)
+        ]
+        if not rivals:
+            return []
+        rival = self._on(self._table, rivals[0])
+        said = (
+            f"{quoted(column)} was taken for the area ids, and has rows for {counted(len(plain.covered), 'area')}. "
+            f"Joining {rival.hypothesis.wording} gives rows to {len(rival.covered):,}, and moves "
+            f"{counted(rival.disagreements(plain), 'row')}. Choose the column that is meant."
+        )
+        return [Caution(said, self._remedies([rival, plain]))]
+
+    def _explained(self, trial: Trial) -> list[str]:
+        hypothesis, placed = trial.hypothesis, np.flatnonzero(trial.position >= 0)
+        if not hypothesis.complexity:
+            return []
+        changed = placed[trial.given[placed] != self._areas.ids[trial.position[placed]]]
+        shown = [f"{quoted(trial.given[at])} is in {quoted(self._areas.ids[trial.position[at]])}" for at in changed[:2]]
+        return [f"Rows were joined by matching {hypothesis.wording}" + f": {' and '.join(shown)}" * bool(shown) + "."]
+
+    def _placement(
+        self, trial: Trial, remedies: list[Remedy] | None = None, notes: list[str] | None = None
+    ) -> Placement:
+        hypothesis, side, said = trial.hypothesis, self._areas.side, list(notes or ())
+        said += repair_notes(trial.matching) * (not hypothesis.complexity)
+        names = None
+        if hypothesis.area_columns:
+            names = side.written(hypothesis.area_columns)[side.distinct(hypothesis.area_columns)[0]].tolist()
+        if hypothesis.complexity:
+            shared = trial.given[(trial.position < 0) & trial.keys.isin(trial.area_keys[trial.area_keys != ""])]
+            said += [f"Several areas answer to {listing(shared)}, so those rows match none."] * bool(len(shared))
+        settings = hypothesis.settings | ({"id_rule": EXACT} if self._settings.id_rule and not hypothesis.rule else {})
+        return Placement(
+            trial.codes,
+            trial.given,
+            trial.position,
+            tuple(said),
+            hypothesis.columns,
+            tuple(remedies or ()),
+            settings,
+            names,
+        )
+
+    def _remedies(self, trials: list[Trial]) -> list[Remedy]:
+        return [Remedy.of(f"Join {trial.hypothesis.wording}", **self._changes(trial.hypothesis)) for trial in trials]
+
+    def _changes(self, hypothesis: Hypothesis) -> dict[str, Any]:
+        changes, held = hypothesis.settings, self._settings.values()
+        if self._areas.id_is_guessed and hypothesis.complexity:
+            # Another column of the table may lead to another guess.
+            changes["area_key"] = changes["area_key"] or self._areas.id_column
+        changes |= {name: changes[name] or EXACT for name in ("id_rule", "area_rule") if held[name]}
+        return {name: value for name, value in changes.items() if value is not None or held[name] is not None}

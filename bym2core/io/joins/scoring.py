@@ -1,0 +1,124 @@
+"""Which trial, if any, is beyond doubt. The baseline is the join of one column as it stands, where there is one."""
+
+import numpy as np
+
+from bym2core.io.joins.columns import Column, Evidence
+from bym2core.io.joins.hypotheses import Trial
+
+_FEWEST_IDS = 3  # Fewer cannot show that a rule is the column's own.
+_NEARLY_ALL = 0.9
+_MOST = 0.8
+
+
+def is_credible(trial: Trial, chosen: bool) -> bool:
+    """Whether its matches are more than chance. `chosen` says that the user named the column."""
+    hypothesis = trial.hypothesis
+    if not chosen and len(trial.covered) < min(_FEWEST_IDS, len(trial.area_keys)):
+        return False
+    if trial.evidence == Evidence.SERIAL:
+        as_they_are = not (hypothesis.area_columns or hypothesis.area_rule.cuts or trial.collapses)
+        is_whole = len(hypothesis.columns) > 1 and trial.coverage >= _NEARLY_ALL and not _named_as_other(trial)
+        return trial.share >= _MOST and ((chosen and as_they_are) or is_whole)
+    keys = Column.of("", trial.keys)
+    if np.isnan(keys.integers).mean() > 0.5:
+        return trial.share >= 0.5 or trial.coverage >= _MOST
+    if not chosen and _named_as_other(trial):
+        return False
+    if trial.share >= _MOST:
+        is_wide = trial.coverage >= 0.5 or (trial.evidence == Evidence.DISTINCTIVE and len(trial.covered) >= 10)
+        return chosen or is_wide
+    # A table for a larger region: among the map's codes it has few others, as a counter or an amount would.
+    matched = keys.integers[keys.codes[trial.position >= 0]]
+    between = (keys.integers >= np.nanmin(matched, initial=np.inf)) & (keys.integers <= np.nanmax(matched, initial=0))
+    is_exact = len(trial.covered) >= _NEARLY_ALL * between.sum() and not keys.is_counter
+    return trial.coverage >= _MOST and (is_exact or (trial.evidence == Evidence.DISTINCTIVE and trial.share >= 0.5))
+
+
+def _named_as_other(trial: Trial) -> bool:
+    return any(Column.of(name, trial.given[:0]).named_as_other for name in trial.hypothesis.columns)
+
+
+def _is_safe(trial: Trial, baseline: Trial | None) -> bool:
+    """Whether it can be taken without counting anything twice, or against what the rest of the column shows."""
+    rule, area_rule = trial.hypothesis.rule, trial.hypothesis.area_rule
+    is_of_names = not trial.area_keys[trial.covered].str.contains(r"\d").any()
+    # Codes nest, but two names that fall together are two places.
+    if trial.collapses and ((is_of_names and not rule.is_postal) or rule.has("last", "drop-first")):
+        return False
+    if baseline is None or not baseline.rows:
+        return not (trial.collapses and _mixes_levels(trial))
+    if trial.disagreements(baseline):
+        return False
+    gained = (trial.area >= 0) & (baseline.area < 0)
+    new_ids = np.unique(trial.codes[gained])
+    overlaps = np.isin(trial.position[new_ids], baseline.covered).any()
+    if not set(baseline.hypothesis.columns) <= set(trial.hypothesis.columns):
+        return not overlaps and (not is_of_names or baseline.rows <= trial.rows / 2)
+    if str(rule) == "plain" and not area_rule:
+        # Where other ids have their accents, one that lacks them may be another place.
+        has_accents = not all(map(str.isascii, baseline.given[baseline.position >= 0].tolist()))
+        differs = not all(map(str.isascii, baseline.area_keys[trial.position[new_ids]].tolist()))
+        return not overlaps and not (has_accents and differs)
+    if len(new_ids) < _FEWEST_IDS and not (rule.is_postal or len(new_ids) >= len(trial.covered) / 4):
+        return False
+    return not overlaps or _are_records(trial, new_ids)
+
+
+def _mixes_levels(trial: Trial) -> bool:
+    """Whether an area has ids of two lengths, each with as many rows as the others: a region above its parts."""
+    placed = np.flatnonzero(trial.position >= 0)
+    lengths = np.asarray(trial.given[placed].str.replace(" ", "").str.len())
+    levels = np.unique(np.c_[trial.position[placed], lengths], axis=0)
+    is_code = trial.given[placed].str.fullmatch(r"\S+").all() or trial.hypothesis.rule.is_postal
+    return bool(is_code and len(levels) > 1.5 * len(trial.covered) and np.ptp(trial.rows_by_id[placed]) == 0)
+
+
+def _are_records(trial: Trial, new_ids: np.ndarray) -> bool:
+    """Whether fuller and shorter ids in one area look like policies or cases, and not like parts beside their total."""
+    old_ids = np.setdiff1d(np.flatnonzero(trial.position >= 0), new_ids)
+    new_rows, old_rows = trial.rows_by_id[new_ids], trial.rows_by_id[old_ids]
+    if trial.hypothesis.rule.cuts:
+        # 'LS10' is no part of 'LS1'.
+        dropped = np.asarray(trial.given[new_ids].str.len()) - np.asarray(trial.keys[new_ids].str.len())
+        if dropped.min() < 2:
+            return False
+    is_one_each = len(np.unique(trial.position[new_ids])) == len(new_ids)
+    if is_one_each and len(new_ids) >= _FEWEST_IDS and np.ptp(np.r_[new_rows, old_rows]) > 0:
+        return np.median(new_rows) > 1 or np.median(old_rows) > 1
+    if trial.hypothesis.rule.is_postal and np.ptp(old_rows) > 0:
+        return True
+    return bool(np.median(new_rows) == 1 and old_rows.mean() >= 2)
+
+
+def _contests(rival: Trial, best: Trial) -> bool:
+    """Whether it is about as good, and would give other results."""
+    same_columns = rival.hypothesis.columns == best.hypothesis.columns
+    if rival.evidence < best.evidence and rival.evidence == Evidence.SERIAL:
+        return False
+    if rival.rows < (0.99 if same_columns else _NEARLY_ALL) * best.rows or len(rival.covered) < _MOST * len(
+        best.covered
+    ):
+        return False
+    return bool(rival.disagreements(best)) or ((rival.area >= 0) & (best.area >= 0)).sum() < best.rows / 2
+
+
+def beyond_doubt(trials: list[Trial], baseline: Trial | None, chosen: bool) -> Trial | None:
+    """`trials` come best first."""
+    better = [trial for trial in trials if trial.rows > (baseline.rows if baseline else 0)]
+    best = next((trial for trial in better if is_credible(trial, chosen) and _is_safe(trial, baseline)), None)
+    return None if best is None or any(_contests(rival, best) for rival in better if rival is not best) else best
+
+
+def worth_offering(trials: list[Trial], taken: Trial | None) -> list[Trial]:
+    """Those that place a fair part of the rows that are left, each with a result of its own."""
+    placed = taken.rows if taken else 0
+    found: list[Trial] = []
+    for trial in sorted(trials, key=lambda trial: (not is_credible(trial, False), _named_as_other(trial))):
+        helps = trial.rows - placed >= max((len(trial.codes) - placed) / 5, 1) or (
+            not placed and trial.coverage >= _MOST
+        )
+        is_chance = trial.evidence < Evidence.DISTINCTIVE and (_named_as_other(trial) or trial.share < 0.5)
+        is_new = not any(np.array_equal(trial.area, other.area) for other in found)
+        if helps and is_new and (not is_chance or is_credible(trial, False)):
+            found.append(trial)
+    return found

@@ -1,0 +1,134 @@
+"""Tables of factors that come from outside a fit: those in force, and those that are applied to policies."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from bym2core.analysis.rating.application import factor_ids, rated
+from bym2core.ids import match_ids
+from bym2core.io.joins.hypotheses import Areas, columns_in
+from bym2core.io.joins.placement import Placement
+from bym2core.io.source import Source
+from bym2core.io.tables.numbers import looks_numeric, numbers
+from bym2core.io.tables.table import Table
+from bym2core.messages import ChoiceNeeded, InputError, require_column
+from bym2core.notes import Caution, Remedy
+from bym2core.settings import JoinSettings
+from bym2core.workflow import joining
+from bym2core.workflow.other_tables import Reading, read_other
+
+if TYPE_CHECKING:
+    from bym2core.io.boundaries.reading import Boundaries
+
+Options = tuple[tuple[str, Any], ...]
+_OUR_SHEET = "Factors"
+
+
+@dataclass(frozen=True)
+class CurrentFactors:
+    values: pd.Series
+    position: np.ndarray
+    """Each value's area, or -1."""
+    notes: tuple[str, ...]
+    remedies: tuple[Remedy, ...] = ()
+
+
+def read_factors(source: Source, reading: Reading) -> Table:
+    """Our own workbook has many sheets, and needs no choice among them."""
+    if source.content.startswith(b"PK") and "sheet" not in dict(reading.options):
+        with suppress(InputError):
+            return read_other(source, replace(reading, options=(*reading.options, ("sheet", _OUR_SHEET))))
+    return read_other(source, reading)
+
+
+def _current_reading(options: Options) -> Reading:
+    return Reading("Current factors", "current_options", options, "current_id")
+
+
+def current_table(source: Source | None, options: Options) -> Table:
+    assert source is not None
+    return read_factors(source, _current_reading(options))
+
+
+def current_factors(
+    table: Table,
+    ids: pd.Index,
+    boundaries: Boundaries | None,
+    options: Options,
+    id_column: str | None,
+    column: str | None,
+) -> CurrentFactors:
+    frame, reading = table.frame, _current_reading(options)
+    # Our own table says which column it is, even where the ids are mere numbers.
+    if id_column is None and {"id", "factor", "log_factor"} <= set(frame.columns):
+        id_column = "id"
+    found = joining.place_other(table, ids, boundaries, id_column, reading)
+    others = [name for name in frame if name not in found.columns]
+    if column is None and len(others) != 1 and "factor" not in others:
+        likely = [name for name in others if looks_numeric(frame[name])]
+        raise ChoiceNeeded("Choose the column of current factors.", "current_factor", others, likely)
+    column = column or (others[0] if len(others) == 1 else "factor")
+    require_column(column, frame.columns, "the current factors", "current_factor")
+    with reading.errors():
+        values, said = numbers(frame[column], table.decimal)
+    if np.isinf(values).any():
+        raise InputError("The current factors hold an infinite value. Correct it or leave it empty.")
+    values, notes = values.set_axis(found.given[found.codes]), (*table.notes, *map(reading.reworded, said))
+    if (found.area < 0).all() and values.index.is_unique and (coarser := _coarser(values, ids, reading)):
+        return replace(coarser, notes=(*notes, *coarser.notes))
+    return CurrentFactors(values, found.area, (*notes, *found.notes), found.remedies)
+
+
+def _coarser(values: pd.Series, ids: pd.Index, reading: Reading) -> CurrentFactors | None:
+    """A tariff by district for a map of sectors: each area takes the factor of the id that it lies in."""
+    found = joining.placed(Table(pd.DataFrame({"id": ids})), Areas(values.index), JoinSettings("id"))
+    within = np.flatnonzero(found.area >= 0)
+    if not len(within):
+        return None
+    said = f"They are for larger areas, so each area took that of the one it lies in, as '{ids[within[0]]}' did from "
+    said += f"'{values.index[found.area[within[0]]]}'."
+    return CurrentFactors(values.iloc[found.area[within]].set_axis(ids[within]), within, (reading.reworded(said),))
+
+
+def factors_to_apply(table: Table, reading: Reading, column: str) -> tuple[pd.DataFrame, list[str]]:
+    """The columns `id`, `factor` and perhaps `name`."""
+    frame = table.frame
+    with reading.errors():
+        id_column = columns_in(reading.join().data_id or "id", frame.columns, "the factors", "data_id")[0]
+        require_column(column, frame.columns, "the factors")
+        values, said = numbers(frame[column], table.decimal)
+    found = pd.DataFrame(
+        {"id": frame[id_column], "factor": values} | ({"name": frame["name"]} if "name" in frame else {})
+    )
+    return found, [*table.notes, *map(reading.reworded, said)]
+
+
+def policy_placement(
+    policies: Table,
+    factors: pd.DataFrame,
+    boundaries: Boundaries | None,
+    settings: JoinSettings,
+    lookup: Table | None = None,
+) -> Placement:
+    """Among the rows of `factors`."""
+    ids = factor_ids(factors)
+    if boundaries is None:
+        return joining.placed(policies, Areas(ids, factors.filter(["name"])), settings, lookup)
+    position = match_ids(ids, boundaries.areas.index).position
+    if (position < 0).all():
+        raise InputError("No area of the boundaries has a factor. Choose the id that the factors use.", asks_for="id")
+    attributes = boundaries.areas.reset_index(drop=True).reindex(position)
+    return joining.placed(policies, Areas(ids, attributes, boundaries.id_column), settings, lookup)
+
+
+def rated_policies(
+    cells: pd.DataFrame, placement: Placement, factors: pd.Series, default: float | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """`cells` are the policies as they are to be written."""
+    found, unknown = rated(cells, factors, placement.codes, placement.given, placement.position, default)
+    return found, [*placement.notes, *[Caution(unknown, placement.remedies)] * bool(unknown)]
