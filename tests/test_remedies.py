@@ -173,13 +173,17 @@ def test_a_function_offers_only_its_own_keywords():
     assert raised.value.remedies == []
 
 
-def test_the_tables_reading_options_are_not_offered_for_another_file(capsys):
+def test_a_remedy_for_another_file_reaches_that_file(capsys):
     pd.DataFrame({"id": IDS, "factor": "1,250"}).to_csv("current.csv", sep=";", index=False)
     with pytest.raises(bc.InputError, match="decimals or thousands") as raised:
         bc.run(**USUAL, current="current.csv").factors()
-    assert raised.value.remedies == []
-    assert main(["apply", "--factors=current.csv", "--data=policies.csv", "--data-id=area", "--out=rated.csv"]) == 2
-    assert "try:" not in capsys.readouterr().err
+    assert raised.value.remedies == [{"current_options": {"decimal": mark}} for mark in ".,"]
+    assert set(bc.run(**USUAL, current="current.csv", **raised.value.remedies[1]).factors()["current"]) == {1.25}
+    command = ["apply", "--factors=current.csv", "--data=policies.csv", "--out=rated.csv"]
+    assert main(command) == 2
+    lines = re.findall(r"^try: (.+)$", capsys.readouterr().err, re.MULTILINE)
+    assert main([*command, *shlex.split(lines[0]), *shlex.split(lines[1])]) == 0
+    assert set(pd.read_csv("rated.csv")["territory_factor"]) == {1.25}
 
 
 def test_with_no_value_to_offer_each_front_end_names_the_setting(capsys):

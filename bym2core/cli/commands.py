@@ -14,7 +14,7 @@ from bym2core.messages import counted, listing
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.factor_tables import factors_to_apply, policy_placement, rated_policies, read_factors
 from bym2core.workflow.inputs import ROLES, Inputs
-from bym2core.workflow.joining import overlapping_id
+from bym2core.workflow.map_ids import overlapping_id
 from bym2core.workflow.other_tables import Reading
 from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline

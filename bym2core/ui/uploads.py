@@ -21,6 +21,7 @@ _READERS: dict[str, Callable[[Pipeline], object]] = {
     "data": lambda pipeline: pipeline.table(),
     "graph": lambda pipeline: pipeline.unedited_graph(),
     "current": lambda pipeline: pipeline.current_table(),
+    "lookup": lambda pipeline: pipeline.lookup_table(),
 }
 _SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
 

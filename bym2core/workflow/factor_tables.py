@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from bym2core.analysis.rating.application import factor_ids, rated
-from bym2core.ids import match_ids
+from bym2core.ids import as_ids, match_ids
 from bym2core.io.joins.hypotheses import Areas, columns_in
 from bym2core.io.joins.placement import Placement
 from bym2core.io.source import Source
 from bym2core.io.tables.numbers import looks_numeric, numbers
 from bym2core.io.tables.table import Table
-from bym2core.messages import ChoiceNeeded, InputError, require_column
+from bym2core.messages import ChoiceNeeded, InputError, quoted, require_column
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import JoinSettings
 from bym2core.workflow import joining
@@ -67,7 +67,15 @@ def current_factors(
     # Our own table says which column it is, even where the ids are mere numbers.
     if id_column is None and {"id", "factor", "log_factor"} <= set(frame.columns):
         id_column = "id"
-    found = joining.place_other(table, ids, boundaries, id_column, reading)
+    try:
+        found = joining.place_other(table, ids, boundaries, id_column, reading)
+    except ChoiceNeeded:
+        holding = (
+            name for name in frame if name != (column or "factor") and _within(ids, as_ids(frame[name])) is not None
+        )
+        if (id_column := next(holding, None)) is None:
+            raise
+        found = joining.place_other(table, ids, boundaries, id_column, reading)
     others = [name for name in frame if name not in found.columns]
     if column is None and len(others) != 1 and "factor" not in others:
         likely = [name for name in others if looks_numeric(frame[name])]
@@ -79,20 +87,20 @@ def current_factors(
     if np.isinf(values).any():
         raise InputError("The current factors hold an infinite value. Correct it or leave it empty.")
     values, notes = values.set_axis(found.given[found.codes]), (*table.notes, *map(reading.reworded, said))
-    if (found.area < 0).all() and values.index.is_unique and (coarser := _coarser(values, ids, reading)):
-        return replace(coarser, notes=(*notes, *coarser.notes))
-    return CurrentFactors(values, found.area, (*notes, *found.notes), found.remedies)
+    if (found.area >= 0).any() or (larger := _within(ids, values.index)) is None:
+        return CurrentFactors(values, found.area, (*notes, *found.notes), found.remedies)
+    area = np.flatnonzero(larger >= 0)
+    values, example = values.iloc[larger[area]], ids[area[0]]
+    coarse = f"They are for larger areas, so {quoted(example)} took that of {quoted(values.index[0])}, and so on."
+    return CurrentFactors(values.set_axis(ids[area]), area, (*notes, reading.reworded(coarse)))
 
 
-def _coarser(values: pd.Series, ids: pd.Index, reading: Reading) -> CurrentFactors | None:
-    """A tariff by district for a map of sectors: each area takes the factor of the id that it lies in."""
-    found = joining.placed(Table(pd.DataFrame({"id": ids})), Areas(values.index), JoinSettings("id"))
-    within = np.flatnonzero(found.area >= 0)
-    if not len(within):
+def _within(ids: pd.Index, larger: pd.Index) -> np.ndarray | None:
+    """Each area's position among the larger ones, as for a tariff by district on a map of sectors."""
+    if larger.has_duplicates or len(larger) >= len(ids):
         return None
-    said = f"They are for larger areas, so each area took that of the one it lies in, as '{ids[within[0]]}' did from "
-    said += f"'{values.index[found.area[within[0]]]}'."
-    return CurrentFactors(values.iloc[found.area[within]].set_axis(ids[within]), within, (reading.reworded(said),))
+    found = joining.placed(Table(pd.DataFrame({"area": ids})), Areas(larger), JoinSettings("area")).area
+    return found if (found >= 0).mean() >= 0.5 else None
 
 
 def factors_to_apply(table: Table, reading: Reading, column: str) -> tuple[pd.DataFrame, list[str]]:

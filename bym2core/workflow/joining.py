@@ -7,91 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from bym2core.ids import as_ids, column_named
-from bym2core.io.joins.by_id import IdJoin
-from bym2core.io.joins.columns import SAMPLE_ROWS, Column, Evidence, sample_of, suggest_pair
-from bym2core.io.joins.hypotheses import Areas, Side, Trial, columns_in
+from bym2core.ids import column_named
+from bym2core.io.joins.hypotheses import Areas, Side, columns_in
 from bym2core.io.joins.lookup import Lookup
 from bym2core.io.joins.placement import Placement
 from bym2core.io.joins.placing import place
-from bym2core.io.joins.scoring import is_credible
-from bym2core.io.joins.search import Search
 from bym2core.io.source import Source
 from bym2core.io.tables.table import Table
-from bym2core.messages import ChoiceNeeded, InputError, listing, quoted, using
-from bym2core.notes import Caution
+from bym2core.messages import ChoiceNeeded, InputError, listing, quoted
 from bym2core.settings import JoinSettings
+from bym2core.workflow.map_ids import merged_namesakes
 from bym2core.workflow.other_tables import Reading, read_other
 
 if TYPE_CHECKING:
-    from bym2core.io.boundaries.reading import Boundaries, Layer
-
-
-def overlapping_id(layer: Layer, table: Table, data_id: str | None) -> str | None:
-    """The boundaries' column that overlaps the table's ids. None leaves the guess to the boundaries."""
-    frame, chosen = table.frame, data_id and column_named(data_id, table.frame.columns)
-    pair = suggest_pair(frame[[chosen]] if chosen in frame else frame, layer.attributes)
-    if pair is None:
-        return None
-    ours, theirs, _ = pair
-    column = Column.of(theirs, layer.attributes[theirs])
-    if len(column.keys) < len(layer.attributes):
-        return (
-            None
-            if _unique_labels(layer.attributes, theirs) and _tells_apart(table, layer.attributes, theirs)
-            else theirs
-        )
-    if chosen is None and column.evidence_of(column.codes) == Evidence.SERIAL:
-        # If the numbers only count rows, the join does without them, and the results should too.
-        ids = as_ids(layer.attributes[theirs]).rename(theirs)
-        found = IdJoin(frame.head(SAMPLE_ROWS), Areas(ids, layer.attributes, theirs), JoinSettings()).placement()
-        if found is not None and ours not in found.columns:
-            return None
-    return theirs
-
-
-def _unique_labels(attributes: pd.DataFrame, merging: str) -> list[str]:
-    """Codes or names that give each row of the map its own, where `merging` does not."""
-    from bym2core.io.boundaries.id_columns import distinct_shares, nearly_unique_labels
-
-    shares = distinct_shares(attributes)
-    if merging not in shares:
-        return []
-    # The column is no hint of parts beside a real label that tells all rows apart.
-    return [
-        name
-        for name, share in shares.items()
-        if share == 1 and not nearly_unique_labels(attributes, {name: 1.0, merging: 0.5})
-        if not Column.of(name, attributes[name]).like_amounts
-    ]
-
-
-def _tells_apart(table: Table, attributes: pd.DataFrame, merging: str) -> bool:
-    """Whether the table has rows of their own for rows of the map that share a value of that column."""
-    areas = Areas(as_ids(range(len(attributes))).str.pad(9, fillchar="#"), attributes)
-    shared = Column.of(merging, attributes[merging]).codes
-
-    def separates(trial: Trial) -> bool:
-        return trial.evidence > Evidence.SERIAL and len(set(shared[trial.covered])) < len(trial.covered)
-
-    trials = Search(Side(table.frame.iloc[sample_of(len(table.frame))]), areas).trials()
-    return any(separates(trial) and is_credible(trial, chosen=False) for trial in trials)
-
-
-def _merged_namesakes(table: Table, boundaries: Boundaries, is_guess: bool) -> list[str]:
-    raw, column = boundaries.raw, boundaries.id_column
-    # Far fewer areas than rows is a map that was dissolved on purpose.
-    if column is None or not (len(raw) / 2 if is_guess else 0.8 * len(raw)) <= len(boundaries.areas) < len(raw):
-        return []
-    labels = _unique_labels(raw, column)
-    if not labels or not (is_guess or _tells_apart(table, raw, column)):
-        return []
-    names = as_ids(raw[column])
-    said = (
-        f"Rows of the map that share the {quoted(column)} {listing(names[names.duplicated()].unique())} were merged, "
-        f"though they differ in {quoted(labels[0])}. If they are different areas, choose that as the id column."
-    )
-    return [Caution(said, using("id", labels[:2]))]
+    from bym2core.io.boundaries.reading import Boundaries
 
 
 def areas_of(ids: pd.Index, boundaries: Boundaries | None, id_is_guessed: bool = False) -> Areas:
@@ -146,16 +75,14 @@ def placement(
     lookup: Table | None,
 ) -> Placement:
     found = placed(table, areas_of(ids, boundaries, id_is_guessed), settings, lookup)
-    notes = list(found.notes)
-    is_as_written = not (found.settings.get("id_rule") or "coordinates" in found.settings or lookup)
-    if is_as_written and (settings.data_id is None or id_is_guessed):
-        other = (boundaries.id_column or "row numbers") if boundaries else "node ids"
-        notes.insert(
-            0, f"Rows were joined by the best overlap: {quoted(found.columns[0])} to the areas' {quoted(other)}."
-        )
-    if boundaries and is_as_written:
-        notes += _merged_namesakes(table, boundaries, id_is_guessed)
-    return replace(found, notes=tuple(notes))
+    if boundaries and is_as_written(found):
+        return replace(found, notes=(*found.notes, *merged_namesakes(table, boundaries, id_is_guessed)))
+    return found
+
+
+def is_as_written(placement: Placement) -> bool:
+    """Whether one column was compared with the ids, and no more."""
+    return not any(placement.settings.get(name) for name in ("id_rule", "coordinates", "lookup_code"))
 
 
 def place_other(

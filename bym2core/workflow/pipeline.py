@@ -21,7 +21,7 @@ from bym2core.io.rows.edits import edited_table
 from bym2core.io.tables.table import Table
 from bym2core.messages import Progress, no_progress
 from bym2core.settings import FactorSettings, ModelSettings, NeighbourSettings, Settings
-from bym2core.workflow import factor_tables, joining, neighbours, preparation, results
+from bym2core.workflow import factor_tables, joining, map_ids, neighbours, preparation, results
 from bym2core.workflow.dataset import Prepared, Rows, audit_join, prepare
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.steps import PROGRESS, Memo, Step
@@ -74,9 +74,9 @@ class Pipeline:
     @property
     def boundaries(self) -> Step[Boundaries]:
         column, join = self.settings.boundaries.id, self.settings.join
-        if column is None and self.inputs.areas and self.inputs.data and not (join.coordinates or join.area_key):
+        if column is None and self.inputs.areas and self.inputs.data and not join.coordinates:
             table, chosen = (self.lookup_table, join.lookup_area) if self.inputs.lookup else (self.table, join.data_id)
-            column = self.layer.then(joining.overlapping_id, table.output, chosen).output_by_value
+            column = self.layer.then(map_ids.overlapping_id, table.output, chosen, join.area_key).output_by_value
         return self.layer.then(preparation.boundaries, column)
 
     @property
@@ -165,9 +165,14 @@ class Pipeline:
 
     @property
     def data_notes(self) -> Step[list[str]]:
-        model = self.settings.model.for_rows()
+        settings = self.settings
         return self.memo.step(
-            preparation.data_notes, self._any_boundaries, self.rows.output, self.prepared.output, model
+            preparation.data_notes,
+            self._any_boundaries,
+            self.rows.output,
+            self.prepared.output,
+            settings.model.for_rows(),
+            settings.join.data_id is None or (bool(self.inputs.areas) and settings.boundaries.id is None),
         )
 
     # The fit.

@@ -20,7 +20,7 @@ from bym2core.messages import InputError, quoted, require_column
 from bym2core.notes import Caution
 from bym2core.settings import BoundarySettings, ModelSettings, TableSettings
 from bym2core.workflow.dataset import Prepared, Rows, used_columns
-from bym2core.workflow.joining import row_ids
+from bym2core.workflow.joining import is_as_written, row_ids
 
 if TYPE_CHECKING:
     from bym2core.io.boundaries.reading import Boundaries, Layer
@@ -99,11 +99,17 @@ def rows_of_areas(boundaries: Boundaries | None, data_id: str | None) -> Rows:
     return Rows(pd.DataFrame(areas.drop(columns="geometry")), areas.index.to_series(), None, areas, is_table=False)
 
 
-def data_notes(boundaries: Boundaries | None, rows: Rows, prepared: Prepared, model: ModelSettings) -> list[str]:
+def data_notes(
+    boundaries: Boundaries | None, rows: Rows, prepared: Prepared, model: ModelSettings, id_is_guessed: bool
+) -> list[str]:
     """What reading and joining repaired, dropped or guessed."""
     notes: list[str] = []
     if boundaries:
         of_areas = [name for name in used_columns(model) if not rows.is_table or name not in rows.frame]
         notes += boundaries.notes
         notes += [Caution(boundaries.conflicts[name]) for name in of_areas if name in boundaries.conflicts]
-    return [*notes, *rows.notes, *prepared.notes]
+    notes += rows.notes
+    if id_is_guessed and rows.placement and is_as_written(rows.placement):
+        ours, other = rows.ids.name, (boundaries.id_column or "row numbers") if boundaries else "node ids"
+        notes.append(f"Rows were joined by the best overlap: {quoted(ours)} to the areas' {quoted(other)}.")
+    return [*notes, *prepared.notes]

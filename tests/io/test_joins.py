@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from bym2core.io.joins.columns import suggest_column, suggest_pair
+from bym2core.io.joins.placement import place_ids
 from bym2core.io.joins.rows import join_rows
 
 SERIAL = list(range(1, 21))
@@ -12,21 +13,25 @@ CODES = [f"{1001 + 2 * number:05}" for number in range(20)]
 NAMES = [f"Town {letter}" for letter in "ABCDEFGHIJKLMNOPQRST"]
 
 
+def joined(values, ids, *amounts):
+    return join_rows(place_ids(values, ids), ids, *amounts)
+
+
 def test_repairs_are_made_and_reported():
     ids = pd.Index(["01001", "Zürich", "AB1 2", "spare"])
-    join = join_rows(pd.Series(["1001.0", "zu\u0308rich ", "AB12", "01001"]), ids)
+    join = joined(pd.Series(["1001.0", "zu\u0308rich ", "AB12", "01001"]), ids)
     assert join.area.tolist() == [0, 1, 2, 0]
     assert join.areas_without_rows == ["spare"]
     assert (len(join.notes), join.summary, join.event_share) == (4, "", None)
 
 
 def test_an_ambiguous_repair_is_not_made():
-    assert join_rows(pd.Series([1]), pd.Index(["01", "001"])).area.tolist() == [-1]
+    assert joined(pd.Series([1]), pd.Index(["01", "001"])).area.tolist() == [-1]
 
 
 def test_unmatched_rows_are_accounted_for():
     values = pd.Series(["Bern", "Zurich", "Zurich", "Lausane", None])
-    join = join_rows(values, pd.Index(["Bern", "Zürich", "Lausanne"]), np.array([6, 1, 2, 1, np.nan]), np.ones(5))
+    join = joined(values, pd.Index(["Bern", "Zürich", "Lausanne"]), np.array([6, 1, 2, 1, np.nan]), np.ones(5))
     assert join.area.tolist() == [0, -1, -1, -1, -1]
     assert join.unmatched.to_numpy().tolist() == [
         ["Zurich", 2, 3, 2, "Zürich"],
@@ -38,7 +43,7 @@ def test_unmatched_rows_are_accounted_for():
 
 
 def test_the_audit_is_strict_json_and_bounded():
-    join = join_rows(pd.Series(range(3_000)), pd.Index(NAMES))
+    join = joined(pd.Series(range(3_000)), pd.Index(NAMES))
     audit = json.loads(json.dumps(join.as_dict(), allow_nan=False))
     assert (audit["unmatched_ids"], len(audit["unmatched"]), audit["areas_without_rows"]) == (3_000, 1_000, 20)
 

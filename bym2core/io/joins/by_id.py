@@ -83,14 +83,29 @@ class IdJoin:
         trials = search.trials(chosen)
         own = [trial for trial in trials if set(chosen) <= set(trial.hypothesis.columns)]
         best = beyond_doubt(own, baseline, bool(chosen))
+        whole = None if plain else beyond_doubt([each for each in own if not each.hypothesis.complexity], None, False)
+        # Where one column holds several levels, that of the areas is meant.
+        if whole and (best is None or best.hypothesis.columns == whole.hypothesis.columns):
+            plain, baseline = self._on(self._table, whole), whole
+            best = beyond_doubt(own, baseline, chosen=False)
         taken = best or baseline
         if chosen and taken and taken.share < 0.5:
             trials += search.trials()
         self.offers = self._remedies(worth_offering(trials, taken))
         if best is None:
-            return self._placement(plain, self.offers) if plain else None
-        whole = self._on(self._table, best)
-        return self._placement(whole, self.offers, self._explained(whole))
+            return self._placement(plain, self.offers, self._contradictions(own, baseline)) if plain else None
+        best = self._on(self._table, best)
+        return self._placement(best, self.offers)
+
+    def _contradictions(self, trials: list[Trial], baseline: Trial | None) -> list[str]:
+        """'B11' matches a district as it stands, but among 'B21' and 'B31' it is a sector of 'B1'."""
+        for trial in trials:
+            if baseline is None or trial.hypothesis.columns != baseline.hypothesis.columns or trial.share < 0.9:
+                continue
+            if trial.rows > baseline.rows and trial.disagreements(baseline):
+                said = f"The ids that match as they stand may do so by chance: joining {trial.hypothesis.wording} "
+                return [Caution(f"{said}places more rows, and moves some of these.", self._remedies([trial]))]
+        return []
 
     def _checked_serial(self, plain: Trial) -> Placement | None:
         """Two files may each number their rows in their own order. Real codes or names then show it."""
@@ -108,7 +123,7 @@ class IdJoin:
         is_counter = Column.of(column, self._table.frame[column].head(SAMPLE_ROWS)).is_counter
         if is_counter and differing > rival.rows / 2:
             said = Note(f"{found} It only counts the rows, so it was not used.", self._remedies([plain]))
-            return self._placement(rival, [], [*self._explained(rival), said])
+            return self._placement(rival, [], [said])
         doubt = Caution(
             f"{found} The numbers were used; check that both files mean the same by them.", self._remedies([rival])
         )
@@ -146,7 +161,7 @@ class IdJoin:
     def _placement(
         self, trial: Trial, remedies: list[Remedy] | None = None, notes: list[str] | None = None
     ) -> Placement:
-        hypothesis, side, said = trial.hypothesis, self._areas.side, list(notes or ())
+        hypothesis, side, said = trial.hypothesis, self._areas.side, [*self._explained(trial), *(notes or ())]
         said += repair_notes(trial.matching) * (not hypothesis.complexity)
         names = None
         if hypothesis.area_columns:

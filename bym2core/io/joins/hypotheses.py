@@ -1,5 +1,6 @@
 """A join as a hypothesis: columns and a rule on each side. A trial is what it does to a table."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -159,14 +160,28 @@ def tried(hypothesis: Hypothesis, table: Side, areas: Areas) -> Trial:
     if rule.is_plain != area_rule.is_plain:
         rule, area_rule = (each if each.is_plain else each.then("plain") for each in (rule, area_rule))
     area_codes = areas.side.distinct(area_columns)[0]
-    keys, area_keys = _keys(table.texts(columns, rule), areas.side.texts(area_columns, area_rule))
+    ours, theirs = table.texts(columns, rule), areas.side.texts(area_columns, area_rule)
+    if rule.has("translate") and len(ours) == len(theirs) == 2:
+        ours = [ours[0], _translated(ours, theirs)]
+    keys, area_keys = _keys(ours, theirs)
     position, matching = _matched(keys, area_keys[area_codes])
     # Where the rule counts characters, a value that matches as it stands does so by chance.
-    if (rule or area_rule) and not (rule.cuts or rule.is_postal or rule.has("pad")):
+    if (rule or area_rule) and not (rule.cuts or rule.is_postal or rule.has("pad", "translate")):
         as_written = _keys(table.texts(columns, Rule()), areas.side.texts(area_columns, Rule()))
         first = _matched(as_written[0], as_written[1][area_codes])[0]
         position = np.where(first >= 0, first, position)
     return Trial(hypothesis, codes, given, position, keys, area_keys[area_codes], matching)
+
+
+def _translated(ours: list[list[str]], theirs: list[list[str]]) -> list[str]:
+    """Our second part in the map's terms, 'NC' as '37', going by the names that only one area has."""
+    area = _matched(pd.Index(ours[0], dtype="str"), pd.Index(theirs[0], dtype="str"))[0]
+    votes = Counter((own, theirs[1][at]) for own, at in zip(ours[1], area.tolist(), strict=True) if at >= 0)
+    meaning: dict[str, str] = {}
+    for (own, other), count in votes.most_common():
+        if own not in meaning and other not in meaning.values() and count > 1:
+            meaning[own] = other
+    return [meaning.get(own, "") for own in ours[1]]
 
 
 def _keys(ours: list[list[str]], theirs: list[list[str]]) -> tuple[pd.Index, pd.Index]:

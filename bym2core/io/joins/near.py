@@ -4,18 +4,13 @@ from bisect import bisect_left
 from collections import Counter
 from difflib import SequenceMatcher, get_close_matches
 
-from bym2core.io.joins.rules import plain
+from bym2core.io.joins.rules import plain, skeleton
 
 _IDS_SEARCHED = 200
 _NEIGHBOURS_IN_ORDER = 20
 _ALIKE = 0.75
 _ALIKE_AMONG_FEW = 0.55  # For the last few names on each side, which must be each other's.
 _MOST_PAIRS = 20_000
-
-
-def _skeleton(name: str) -> str:
-    """An id without its case, accents, punctuation and leading zeros."""
-    return plain(name).replace(" ", "").lstrip("0")
 
 
 def _is_code(name: str) -> bool:
@@ -27,7 +22,7 @@ def near_matches(names: list[str], known: list[str], without_rows: list[str], ti
     if not names:
         return []
     title_of = dict(zip(known, titles or known, strict=True))
-    skeleton_of = {area: _skeleton(title) for area, title in title_of.items()}
+    skeleton_of = {area: skeleton(title) for area, title in title_of.items()}
     by_skeleton = {skeleton_of[area]: area for area in (*known, *without_rows)}
     uses = Counter(skeleton_of.values())
     # Of namesakes, one is as likely as another.
@@ -49,7 +44,7 @@ def near_matches(names: list[str], known: list[str], without_rows: list[str], ti
 
     found = [
         by_skeleton[key] if key in by_skeleton else closest(key) if rank < _IDS_SEARCHED else ""
-        for rank, key in enumerate(map(_skeleton, names))
+        for rank, key in enumerate(map(skeleton, names))
     ]
     taken, empty = set(found), set(without_rows)
     left = [area for area in without_rows if area not in taken and by_skeleton.get(skeleton_of[area])]
@@ -85,5 +80,5 @@ def acceptable(names: list[str], matches: list[str], without_rows: list[str]) ->
     return {
         name: area
         for name, area in zip(names, matches, strict=True)
-        if area and (area in vacant, _skeleton(name) == _skeleton(area)).count(True) > _is_code(name)
+        if area and (area in vacant, skeleton(name) == skeleton(area)).count(True) > _is_code(name)
     }

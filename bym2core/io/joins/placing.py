@@ -59,14 +59,13 @@ def _by_id_or_points(table: Table, areas: Areas, settings: JoinSettings, crs: An
     points = _points(table, areas, settings, crs)
     if found is None and points and (located := points.detected()):
         return located
-    offers = points.offers() if points else []
+    offers = points.offers(thorough=found is None and not by_id.offers) if points else []
     if found is not None:
         return replace(found, remedies=(*found.remedies, *offers))
     columns = table.frame.columns
     as_they_stand = using("data_id", overlapping_columns(table.frame, areas.ids))
     remedies: dict[Any, Remedy] = {}
-    changed = [remedy for remedy in by_id.offers if len(remedy.changes) > 1]
-    for remedy in (*as_they_stand[:2], *changed[:2], *offers, *by_id.offers, *as_they_stand):
+    for remedy in (*by_id.offers[:3], *offers, *by_id.offers, *as_they_stand):
         remedies.setdefault(remedy.changes, remedy)
     message = f"Choose the table's column of area ids. The columns are {listing(columns, 25)}."
     choice = ChoiceNeeded(message, "data_id", columns, ())

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyproj import CRS, Transformer
 from pyproj.aoi import AreaOfInterest
 from pyproj.database import query_crs_info
 from pyproj.enums import PJType
+from pyproj.exceptions import ProjError
 
 from bym2core.cache import cached
 from bym2core.io.joins.assignments import assigning
@@ -32,6 +34,8 @@ _ROWS_AT_ONCE = 500_000
 _MOST_NAMED = 1_000  # Beyond this, the points outside the map are reported as one.
 _MOST_PAIRS = 50
 _MOST_SYSTEMS = 80
+_LEAST_METRES = 10_000  # Projected coordinates are seldom smaller.
+_MOST = 0.8
 _NEAR = 0.25  # Of the width of a typical area.
 _PAIR_IN_A_CELL = r"^[^\d.-]*(-?\d+\.?\d*)[\s,;]+(-?\d+\.?\d*)[^\d.]*$"
 _X_NAME, _Y_NAME = (
@@ -87,7 +91,7 @@ class PointJoin:
         shares = [self._share(axes) for axes in readings]
         # The order as given stands unless another is far better.
         best = next(axes for axes, share in zip(readings, shares, strict=True) if share >= max(shares) / 2)
-        found = self._placement(best, is_guess=best.swapped or best.crs is not self._crs)
+        found = self._placement(best)
         if max(shares) >= 0.5:
             return found
         return replace(found, remedies=(*self._remedies(self._in_other_systems(columns)), *found.remedies))
@@ -97,13 +101,13 @@ class PointJoin:
         found = [axes for axes in self._found if axes.is_named] or self._found
         if not found or any(not np.array_equal(self._tried(axes), self._tried(found[0])) for axes in found[1:]):
             return None
-        return self._placement(found[0], is_guess=True) if found[0].is_named or self._is_narrow(found[0]) else None
+        return self._placement(found[0]) if found[0].is_named or self._is_no_chance(found[0]) else None
 
-    def offers(self) -> list[Remedy]:
-        named = [axes.columns for axes in map(_Axes, product(self._numbers, repeat=2)) if axes.is_named]
-        return self._remedies(
-            self._found or [axes for columns in named[:1] for axes in self._in_other_systems(columns)]
-        )
+    def offers(self, thorough: bool) -> list[Remedy]:
+        """Trying other coordinate systems takes seconds, and is done only if `thorough`."""
+        large = {name for name, values in self._numbers.items() if np.nanmedian(np.abs(values)) > _LEAST_METRES}
+        pairs = [pair for pair in pairwise(self._frame.columns) if large.issuperset(pair)]
+        return self._remedies(self._found or (self._in_other_systems(*pairs) if thorough and pairs else []))
 
     def _remedies(self, readings: list[_Axes]) -> list[Remedy]:
         return [Remedy.of(f"Place the rows by {axes.wording}", **axes.settings) for axes in readings]
@@ -138,6 +142,10 @@ class PointJoin:
         column = self._sample[name]
         return column.dtype.kind == "O" and column.astype("str").str.match(_PAIR_IN_A_CELL).mean() > 0.5
 
+    @cached
+    def _pair_columns(self) -> list[str]:
+        return list(filter(self._holds_pairs, self._sample.columns))
+
     def _extent(self, crs: Any) -> tuple[float, ...]:
         bounds = tuple(shapely.total_bounds(self._shapes))
         return bounds if crs is None else _transformer(self._map_crs, crs).transform_bounds(*bounds)
@@ -149,7 +157,7 @@ class PointJoin:
             for low, high in ((west, east), (south, north))
         )
         yield from (_Axes((x, y), crs) for x, y in product(xs, ys) if x != y)
-        for name in filter(self._holds_pairs, self._sample.columns):
+        for name in self._pair_columns:
             yield from (_Axes((name,), crs, swapped) for swapped in (False, True))
 
     @cached
@@ -158,18 +166,21 @@ class PointJoin:
         readings = [axes for crs in self._systems for axes in self._pairs(crs)]
         readings = sorted(readings, key=lambda axes: not axes.is_named)[:_MOST_PAIRS]
         shares = {axes: self._share(axes) for axes in readings}
-        least = max(0.8 * max(shares.values(), default=0), 0.1)
+        least = max(_MOST * max(shares.values(), default=0), 0.1)
         good = [axes for axes in readings if shares[axes] >= least and (axes.is_named or shares[axes] >= 0.5)]
         return sorted(good, key=lambda axes: (not axes.is_named, -shares[axes]))
 
-    def _is_narrow(self, axes: _Axes) -> bool:
-        """Whether the map is too small, for its distance from the origin, to be hit by other numbers."""
+    def _is_no_chance(self, axes: _Axes) -> bool:
+        """Other numbers neither hit a map that is small for its distance from the origin, nor fill a large one."""
         west, south, east, north = self._extent(axes.crs)
         widths = [(high - low) / max(abs(low), abs(high)) for low, high in ((west, east), (south, north))]
         area = self._tried(axes)
-        return min(widths) < 0.35 and len(np.unique(area[area >= 0])) >= min(3, len(self._ids), len(area))
+        covered = len(np.unique(area[area >= 0]))
+        if min(widths) < 0.35:
+            return covered >= min(3, len(self._ids), len(area))
+        return (area >= 0).mean() >= 0.95 and covered >= max(10, _MOST * min(len(self._ids), len(area) / 4))
 
-    def _in_other_systems(self, columns: tuple[str, ...]) -> list[_Axes]:
+    def _in_other_systems(self, *columns: tuple[str, ...]) -> list[_Axes]:
         """Many projections differ by metres, so these are only ever offered."""
         if self._map_crs is None:
             return []
@@ -177,8 +188,12 @@ class PointJoin:
         listed = query_crs_info("EPSG", [PJType.PROJECTED_CRS], region)
         local = sorted(listed, key=lambda info: -_overlap(info.area_of_use.bounds, region) if info.area_of_use else 0)
         systems = [CRS.from_epsg(info.code) for info in local[:_MOST_SYSTEMS]] + [CRS.from_epsg(3857)]
-        shares = {axes: self._share(axes) for axes in (_Axes(columns, crs) for crs in systems)}
-        return sorted((axes for axes in shares if shares[axes] >= 0.5), key=lambda axes: -shares[axes])[:3]
+        shares = {}
+        for crs in systems:
+            with suppress(ProjError):  # PROJ lists systems that it cannot convert.
+                pairs = [axes for axes in self._pairs(crs) if axes.columns in columns or axes.columns[::-1] in columns]
+                shares |= {axes: self._share(axes) for axes in pairs[:2]}
+        return sorted((axes for axes in shares if shares[axes] >= _MOST), key=lambda axes: -shares[axes])[:3]
 
     def _share(self, axes: _Axes) -> float:
         return float((self._tried(axes) >= 0).mean())
@@ -213,7 +228,7 @@ class PointJoin:
             shared += int((np.bincount(point[inside]) > 1).sum())
         return np.where(area < len(self._ids), area, -1), shared
 
-    def _placement(self, axes: _Axes, is_guess: bool) -> Placement:
+    def _placement(self, axes: _Axes) -> Placement:
         x, y = self._coordinates(axes, self._frame)
         map_x, map_y = self._on_map(axes, x, y)
         area, shared = self._located(map_x, map_y)
@@ -225,7 +240,7 @@ class PointJoin:
         entry[outside] = len(self._ids) + 1 + np.arange(len(outside)) * is_named
         merged, distinct = pd.factorize(names)
         codes, used = pd.factorize(merged[entry])
-        notes = [f"Rows were placed by their coordinates, with x and y from {axes.wording}."] * is_guess
+        notes = [f"Rows were placed by their coordinates, with x and y from {axes.wording}."]
         notes += [
             f"{counted(shared, 'row')} on a border or an overlap went to the area that the map lists first."
         ] * bool(shared)

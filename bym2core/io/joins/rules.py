@@ -28,6 +28,11 @@ def plain(text: str) -> str:
     return " ".join("".join(map(_spaced, unicodedata.normalize("NFC", bare))).split())
 
 
+def skeleton(text: str) -> str:
+    """An id without its case, accents, punctuation, spaces and leading zeros."""
+    return (text if text.isdecimal() else plain(text).replace(" ", "")).lstrip("0")
+
+
 def _spaced(character: str) -> str:
     if unicodedata.category(character)[0] not in "LMN":
         return " "
@@ -74,6 +79,7 @@ _ALONE: dict[str, Callable[[str], str]] = {
     "sector": _sector,
     "district": lambda text: found[1] if (found := POSTCODE.fullmatch(text)) else text,
     "postcode-area": lambda text: found[2] if (found := POSTCODE.fullmatch(text)) else text,
+    "translate": str,  # It needs both sides, so a trial does it.
     "zip": lambda text: found[1].zfill(5) if (found := _ZIP.fullmatch(text)) else text,
 }
 _WORDING = {
@@ -92,6 +98,7 @@ _WORDING = {
     "district": "as postcode districts",
     "postcode-area": "as postcode areas",
     "zip": "as five-digit ZIP codes",
+    "translate": "reading the second part as the other rows do",
     "pad": "padded with zeros to {} digits",
     "split": "split at '{}'",
 }

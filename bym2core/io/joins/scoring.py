@@ -1,13 +1,19 @@
 """Which trial, if any, is beyond doubt. The baseline is the join of one column as it stands, where there is one."""
 
+import re
+
 import numpy as np
 
+from bym2core.ids import loosest
 from bym2core.io.joins.columns import Column, Evidence
 from bym2core.io.joins.hypotheses import Trial
 
 _FEWEST_IDS = 3  # Fewer cannot show that a rule is the column's own.
 _NEARLY_ALL = 0.9
 _MOST = 0.8
+_LEAST_DROPPED = 2  # 'LS10' is no part of 'LS1'.
+# ZIP+4 and the letters that end a British or Dutch postcode mark addresses, which have no subtotals.
+_ADDRESS = re.compile(r"\d{3,5}-\d{4}|.*\d ?[A-Za-z]{2}")
 
 
 def is_credible(trial: Trial, chosen: bool) -> bool:
@@ -16,7 +22,8 @@ def is_credible(trial: Trial, chosen: bool) -> bool:
     if not chosen and len(trial.covered) < min(_FEWEST_IDS, len(trial.area_keys)):
         return False
     if trial.evidence == Evidence.SERIAL:
-        as_they_are = not (hypothesis.area_columns or hypothesis.area_rule.cuts or trial.collapses)
+        nests = trial.share >= 0.98 and not _named_as_other(trial)
+        as_they_are = not (hypothesis.area_columns or hypothesis.area_rule.cuts) and (nests or not trial.collapses)
         is_whole = len(hypothesis.columns) > 1 and trial.coverage >= _NEARLY_ALL and not _named_as_other(trial)
         return trial.share >= _MOST and ((chosen and as_they_are) or is_whole)
     keys = Column.of("", trial.keys)
@@ -41,9 +48,9 @@ def _named_as_other(trial: Trial) -> bool:
 def _is_safe(trial: Trial, baseline: Trial | None) -> bool:
     """Whether it can be taken without counting anything twice, or against what the rest of the column shows."""
     rule, area_rule = trial.hypothesis.rule, trial.hypothesis.area_rule
-    is_of_names = not trial.area_keys[trial.covered].str.contains(r"\d").any()
+    is_of_names = _is_of_names(trial)
     # Codes nest, but two names that fall together are two places.
-    if trial.collapses and ((is_of_names and not rule.is_postal) or rule.has("last", "drop-first")):
+    if trial.collapses and not rule.is_postal and (is_of_names or not _nests(trial)):
         return False
     if baseline is None or not baseline.rows:
         return not (trial.collapses and _mixes_levels(trial))
@@ -54,14 +61,27 @@ def _is_safe(trial: Trial, baseline: Trial | None) -> bool:
     overlaps = np.isin(trial.position[new_ids], baseline.covered).any()
     if not set(baseline.hypothesis.columns) <= set(trial.hypothesis.columns):
         return not overlaps and (not is_of_names or baseline.rows <= trial.rows / 2)
+    if ((trial.area < 0) & (baseline.area >= 0)).any():
+        return False
     if str(rule) == "plain" and not area_rule:
         # Where other ids have their accents, one that lacks them may be another place.
         has_accents = not all(map(str.isascii, baseline.given[baseline.position >= 0].tolist()))
         differs = not all(map(str.isascii, baseline.area_keys[trial.position[new_ids]].tolist()))
         return not overlaps and not (has_accents and differs)
+    if all(map(_ADDRESS.fullmatch, trial.given[new_ids].tolist())) and not is_of_names:
+        return True
     if len(new_ids) < _FEWEST_IDS and not (rule.is_postal or len(new_ids) >= len(trial.covered) / 4):
         return False
     return not overlaps or _are_records(trial, new_ids)
+
+
+def _nests(trial: Trial) -> bool:
+    """Whether each id starts with its area's code, as finer codes do."""
+    if trial.hypothesis.rule.has("word"):  # The code stands apart, whatever is beside it.
+        return True
+    placed = trial.position >= 0
+    pairs = zip(trial.given[placed].tolist(), trial.keys[placed].tolist(), strict=True)
+    return all(loosest(given).lstrip("0").startswith(loosest(key).lstrip("0")) for given, key in pairs)
 
 
 def _mixes_levels(trial: Trial) -> bool:
@@ -78,26 +98,30 @@ def _are_records(trial: Trial, new_ids: np.ndarray) -> bool:
     old_ids = np.setdiff1d(np.flatnonzero(trial.position >= 0), new_ids)
     new_rows, old_rows = trial.rows_by_id[new_ids], trial.rows_by_id[old_ids]
     if trial.hypothesis.rule.cuts:
-        # 'LS10' is no part of 'LS1'.
         dropped = np.asarray(trial.given[new_ids].str.len()) - np.asarray(trial.keys[new_ids].str.len())
-        if dropped.min() < 2:
+        if dropped.min() < _LEAST_DROPPED:
             return False
     is_one_each = len(np.unique(trial.position[new_ids])) == len(new_ids)
     if is_one_each and len(new_ids) >= _FEWEST_IDS and np.ptp(np.r_[new_rows, old_rows]) > 0:
         return np.median(new_rows) > 1 or np.median(old_rows) > 1
     if trial.hypothesis.rule.is_postal and np.ptp(old_rows) > 0:
         return True
-    return bool(np.median(new_rows) == 1 and old_rows.mean() >= 2)
+    return bool(np.median(new_rows) == 1 and (old_rows > 1).mean() >= 0.25)
 
 
 def _contests(rival: Trial, best: Trial) -> bool:
     """Whether it is about as good, and would give other results."""
-    same_columns = rival.hypothesis.columns == best.hypothesis.columns
     if rival.evidence < best.evidence and rival.evidence == Evidence.SERIAL:
         return False
-    if rival.rows < (0.99 if same_columns else _NEARLY_ALL) * best.rows or len(rival.covered) < _MOST * len(
-        best.covered
-    ):
+    if rival.hypothesis.columns == best.hypothesis.columns:
+        is_as_good = rival.rows >= 0.99 * best.rows and len(rival.covered) >= _MOST * len(best.covered)
+    else:
+        # Places of treatment cover fewer areas than places of residence, and only the user knows which is meant.
+        is_full = (
+            rival.share >= _NEARLY_ALL and not _named_as_other(rival) and len(rival.covered) >= len(best.covered) / 4
+        )
+        is_as_good = rival.rows >= _NEARLY_ALL * best.rows and (is_full or is_credible(rival, chosen=False))
+    if not is_as_good:
         return False
     return bool(rival.disagreements(best)) or ((rival.area >= 0) & (best.area >= 0)).sum() < best.rows / 2
 
@@ -114,11 +138,38 @@ def worth_offering(trials: list[Trial], taken: Trial | None) -> list[Trial]:
     placed = taken.rows if taken else 0
     found: list[Trial] = []
     for trial in sorted(trials, key=lambda trial: (not is_credible(trial, False), _named_as_other(trial))):
-        helps = trial.rows - placed >= max((len(trial.codes) - placed) / 5, 1) or (
-            not placed and trial.coverage >= _MOST
-        )
-        is_chance = trial.evidence < Evidence.DISTINCTIVE and (_named_as_other(trial) or trial.share < 0.5)
+        helps = trial.rows - placed >= max((len(trial.codes) - placed) / 5, 1)
+        covers = not placed and trial.coverage >= _MOST
         is_new = not any(np.array_equal(trial.area, other.area) for other in found)
-        if helps and is_new and (not is_chance or is_credible(trial, False)):
+        if (helps or covers) and is_new and _is_sensible(trial) and (taken is None or _may_replace(trial, taken)):
             found.append(trial)
     return found
+
+
+def _may_replace(trial: Trial, taken: Trial) -> bool:
+    if len(trial.covered) < _MOST * len(taken.covered) or _adds_namesakes(trial, taken):
+        return False
+    return trial.hypothesis.columns == taken.hypothesis.columns or taken.share < 0.5 or is_credible(trial, chosen=False)
+
+
+def _adds_namesakes(trial: Trial, taken: Trial) -> bool:
+    """Whether it reaches no more areas, and only adds names from elsewhere, or swaps one level for another."""
+    if len(trial.covered) > len(taken.covered):
+        return False
+    is_swap = ((trial.area >= 0) & (taken.area >= 0)).sum() < taken.rows / 2
+    return bool(
+        trial.collapses and (_is_of_names(trial) or (is_swap and trial.hypothesis.columns == taken.hypothesis.columns))
+    )
+
+
+def _is_of_names(trial: Trial) -> bool:
+    return not (trial.hypothesis.rule.is_postal or trial.area_keys[trial.covered].str.contains(r"\d").any())
+
+
+def _is_sensible(trial: Trial) -> bool:
+    """A remedy may be doubtful, but is neither mere chance nor sure to count rows twice."""
+    if trial.collapses and (len(trial.covered) == 1 or trial.hypothesis.rule.has("last") or _mixes_levels(trial)):
+        return False
+    is_chance = trial.evidence < Evidence.DISTINCTIVE and (_named_as_other(trial) or trial.share < 0.5)
+    is_chance |= trial.evidence == Evidence.SERIAL and trial.coverage < 0.25
+    return not is_chance or is_credible(trial, chosen=False)

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from bym2core.cache import cached
-from bym2core.io.joins.columns import candidates, sample_of
+from bym2core.io.joins.columns import Column, Evidence, candidates, sample_of
 from bym2core.io.joins.hypotheses import Areas, Hypothesis, Side, Trial, tried
+from bym2core.io.joins.namesakes import told_apart
 from bym2core.io.joins.parts import split_codes
-from bym2core.io.joins.rules import Rule, plain
+from bym2core.io.joins.rules import Rule, skeleton
 from bym2core.io.joins.transformations import affix_rules, area_rules, code_length, table_rules
 
 _ROWS_GLANCED_AT = 300
@@ -19,16 +20,17 @@ _LEAST_OVERLAP = 0.3
 _MOST_TRIALS = 16
 _MOST_AREA_COLUMNS = 12
 
-_Values = dict[tuple[str, ...], set[str]]
-
-
-def _bare(text: str) -> str:
-    """Without whatever any rule or repair may ignore, so that screening misses nothing."""
-    return text.lstrip("0") if text.isdecimal() else (plain(text).replace(" ", "").lstrip("0"))
-
 
 def _some(values: pd.Index, most: int) -> list[str]:
     return [value for value in values[sample_of(len(values), most)].tolist() if value]
+
+
+def _like_amounts(column: Column, side: Side) -> bool:
+    """Amounts are not written with leading zeros."""
+    return (
+        column.like_amounts
+        and not side.frame[column.name].head(_ROWS_GLANCED_AT).astype("str").str.match("0[0-9]").any()
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,7 @@ class Search:
         frame = self._table.frame
         glanced = candidates(frame.iloc[sample_of(len(frame), _ROWS_GLANCED_AT)])
         return {
-            column.name: column.like_amounts or column.named_as_other
+            column.name: _like_amounts(column, self._table) or column.named_as_other
             for column in glanced
             if column.keys.str.fullmatch(r"-?[0-9]*[.,][0-9]{1,2}").mean() <= 0.5
         }
@@ -62,11 +64,7 @@ class Search:
         if self._only_ids:
             return []
         glanced = candidates(frame.iloc[sample_of(len(frame), _ROWS_GLANCED_AT)])
-        return [
-            column.name
-            for column in glanced
-            if column.named_as_id or not (column.like_amounts or column.named_as_other)
-        ]
+        return [column.name for column in glanced if column.named_as_id or not _like_amounts(column, self._areas.side)]
 
     @cached
     def _area_keys(self) -> list[_AreaKey]:
@@ -80,7 +78,7 @@ class Search:
                 if tuple(some) in seen or (rule and len(set(some)) < 0.9 * len(values)):
                     continue
                 seen.add(tuple(some))
-                keys = frozenset(map(_bare, side.texts(columns, rule)[0])) - {""}
+                keys = frozenset(map(skeleton, side.texts(columns, rule)[0])) - {""}
                 if not rule.cuts or len(keys) == len(side.written(columns)):
                     is_name = sum(not any(map(str.isdigit, key)) for key in some) > len(some) / 2
                     found.append(_AreaKey(columns, rule, keys, code_length(some), is_name))
@@ -90,15 +88,15 @@ class Search:
         """Those that place any row, best first. With a `focus`, only those that use one of these columns."""
         names = list(focus or self._columns)
         hits: dict[Hypothesis, float] = {}
+        likely = len(focus) or sum(not amounts for amounts in self._columns.values()) or 1
         for name in names:
             brief = self._quick or (self._columns.get(name) and not focus)
-            likely = len(focus) or sum(not amounts for amounts in self._columns.values()) or 1
-            hits |= self._screened(
-                name, _FEWEST_SCREENED if brief else max(_FEWEST_SCREENED, _VALUES_SCREENED // likely)
-            )
+            hits |= self._screened(name, max(_FEWEST_SCREENED, 0 if brief else _VALUES_SCREENED // likely))
         best = sorted(hits, key=lambda hypothesis: (-hits[hypothesis], hypothesis.complexity))[:_MOST_TRIALS]
         found = [self._simplest(hypothesis) for hypothesis in best]
-        several = [*self._split_codes(), *(each for trial in found for each in self._told_apart(trial))]
+        is_done = any(trial.share == trial.coverage == 1 and trial.evidence > Evidence.SERIAL for trial in found)
+        several = [] if is_done else list(self._split_codes())
+        several += [each for trial in found for each in told_apart(trial, self._table, self._areas, self._seconds)]
         found += [
             self._simplest(hypothesis)
             for hypothesis in list(dict.fromkeys(several))[:_MOST_TRIALS]
@@ -124,7 +122,7 @@ class Search:
         keys: dict[Rule, list[str]] = {}
         for rule, area_key in self._pairings(values):
             if rule not in keys:
-                keys[rule] = list(map(_bare, rule.applied([values])[0]))
+                keys[rule] = list(map(skeleton, rule.applied([values])[0]))
             matched = [key if key in area_key.keys else "" for key in keys[rule]]
             share = sum(map(bool, matched)) / len(values)
             coverage = min(1, len(set(matched) - {""}) * len(written) / len(values) / len(self._areas.ids))
@@ -138,16 +136,26 @@ class Search:
         rules = {length: list(table_rules(values, [length] if length else [])) for length in self._lengths}
         is_name = sum(not any(map(str.isdigit, value)) for value in values) > len(values) / 2
         for area_key in self._area_keys:
-            # Cut on both sides, a code from outside the map would fall into the area whose code is next to it.
-            yield from ((rule, area_key) for rule in rules[area_key.length] if not (rule.cuts and area_key.rule.cuts))
+            yield from ((rule, area_key) for rule in rules[area_key.length] if self._go_together(rule, area_key))
             if is_name and area_key.is_name and not area_key.rule:
                 for start in [Rule(), *[Rule.of("before:,")] * any("," in value for value in values)]:
                     for rule in affix_rules(start.applied([values])[0], area_key.keys):
                         yield Rule(start.steps + rule.steps), area_key
                 names = _some(self._areas.side.written(area_key.columns), _VALUES_SCREENED // 10)
-                for rule in affix_rules(names, set(map(_bare, values)))[:1]:
-                    keys = area_key.keys | set(map(_bare, self._areas.side.texts(area_key.columns, rule)[0]))
+                for rule in affix_rules(names, set(map(skeleton, values)))[:1]:
+                    keys = area_key.keys | set(map(skeleton, self._areas.side.texts(area_key.columns, rule)[0]))
                     yield Rule(), replace(area_key, rule=rule, keys=keys)
+
+    def _go_together(self, rule: Rule, area_key: _AreaKey) -> bool:
+        """What both sides lose is never compared, so 'W06000001' would pass for 'E06000001'."""
+        loses_start = rule.has("last") or any(name == "after" and mark[-1].isdigit() for name, mark in rule.steps)
+        if loses_start:
+            is_whole = not area_key.columns or area_key.length == max(filter(None, self._lengths))
+            return is_whole and not area_key.rule
+        if not (rule and area_key.rule) or area_key.is_name:
+            return True
+        is_code_before_name = str(rule) == str(area_key.rule) == "word:1"
+        return is_code_before_name or (rule.has("word") and area_key.rule.has("drop-last"))
 
     @cached
     def _lengths(self) -> set[int | None]:
@@ -159,32 +167,12 @@ class Search:
                 codes = self._areas.side.texts(area_key.columns, area_key.rule)[0]
                 for columns, rule in split_codes(self._table, list(self._columns), codes):
                     yield Hypothesis(columns, rule, area_key.columns, area_key.rule)
-
-    def _told_apart(self, trial: Trial) -> Iterator[Hypothesis]:
-        """Where several areas share a key, a second column on each side may say which is meant."""
-        first = trial.hypothesis
-        if not (first.area_columns and trial.area_keys.has_duplicates) or first.rule.cuts or first.area_rule.cuts:
-            return
-        if first.rule.steps[:1] == (("before", ","),):
-            halves = Rule((("split", ","), *first.rule.steps[1:]))
-            seconds: _Values = {(): set(map(_bare, self._table.texts(first.columns, halves)[1]))}
-            yield from self._with_second(replace(first, rule=halves), seconds)
-        yield from self._with_second(first, self._seconds)
+        for name in (name for name, amounts in self._columns.items() if not amounts):
+            codes = _some(self._table.written((name,)), _VALUES_SCREENED)
+            if codes and code_length(codes):
+                for columns, rule in split_codes(self._areas.side, self._area_columns, codes):
+                    yield Hypothesis((name,), Rule(), columns, rule)
 
     @cached
-    def _seconds(self) -> _Values:
-        return {
-            (name,): set(map(_bare, _some(self._table.written((name,)), _ROWS_GLANCED_AT))) for name in self._columns
-        }
-
-    @cached
-    def _area_values(self) -> dict[str, set[str]]:
-        return {name: set(map(_bare, self._areas.side.written((name,)).tolist())) - {""} for name in self._area_columns}
-
-    def _with_second(self, first: Hypothesis, seconds: _Values) -> Iterator[Hypothesis]:
-        for columns, values in seconds.items():
-            for name, known in self._area_values.items():
-                shared = len(known.intersection(values))
-                is_new = columns != first.columns and (name,) != first.area_columns
-                if is_new and len(known) > 1 and shared >= max(min(len(known), len(values)) / 2, 1):
-                    yield replace(first, columns=first.columns + columns, area_columns=(*first.area_columns, name))
+    def _seconds(self) -> tuple[list[str], list[str]]:
+        return list(self._columns), self._area_columns

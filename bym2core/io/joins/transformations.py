@@ -50,6 +50,8 @@ def table_rules(values: list[str], lengths: Iterable[int]) -> Iterator[Rule]:
             yield from [Rule.of(f"after:{prefix}")] * (not prefix.isdecimal())
             yield from [Rule.of("zip")] * (length == 5 and extra in (3, 4, 5))
             yield from map(Rule.of, (f"first:{length}", f"drop-last:{extra}", f"last:{length}"))
+            # Codes that have all lost a leading zero are a digit short.
+            yield from [Rule.of(f"drop-last:{extra + 1}")] * prefix.isdecimal()
 
 
 def area_rules(values: list[str]) -> Iterator[Rule]:
@@ -72,7 +74,7 @@ def _shared_length(values: list[str]) -> int:
 def _token_rules(values: list[str]) -> Iterator[Rule]:
     if _share(map(_DIGIT.search, values), values) >= 0.5:
         if not all(map(str.isdecimal, values)):
-            yield from map(Rule.of, ("word:1", "word:-1", "digits:1", "digits:-1"))
+            yield from map(Rule.of, ("word:1", "word:-1", "digits:1", "digits:-1", "word:2", "word:3"))
             if _share((re.search(r"(?<!\w)[^\W\d]{2,}(?!\w)", value) for value in values), values) >= 0.5:
                 yield Rule.of("letters")
         return

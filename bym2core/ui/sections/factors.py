@@ -48,6 +48,11 @@ def current_table(pipeline: Pipeline) -> None:
             form, columns = Form.of_settings(), pipeline.current_table().frame.columns
             form.select("Its id column", "current_id", columns, "Automatic")
             form.select("Its factor column", "current_factor", columns, "Automatic")
+            if options := pipeline.settings.factors.current_options:
+                st.caption(plain("Read with " + ", ".join(f"{name}={value}" for name, value in options) + "."))
+                st.button(
+                    "Forget these options", type="tertiary", on_click=state.change, kwargs={"current_options": None}
+                )
 
 
 def computed(pipeline: Pipeline) -> Factors | None:
