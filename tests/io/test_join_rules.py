@@ -47,7 +47,7 @@ WRITINGS = {
     "finer": lambda codes, random: {"x": [f"{code}{random.integers(10_000):04}" for code in codes]},
     "name after": lambda codes, random: {"x": [f"{code} - {letters(random, 7)}" for code in codes]},
     "name before": lambda codes, random: {"x": [f"{letters(random, 7)} ({code})" for code in codes]},
-    "split": lambda codes, random: {"y": [int(code[2:]) for code in codes], "x": [code[:2] for code in codes]},
+    "split": lambda codes, random: {"w": [int(code[2:]) for code in codes], "x": [code[:2] for code in codes]},
 }
 
 
@@ -71,7 +71,7 @@ def test_unrelated_columns_never_join(seed, kind, rows):
     ids = {
         "sparse": random_codes(random, 5),
         "dense": [str(71_001 + number) for number in IN_ORDER],
-        "years": [str(2020 + number) for number in IN_ORDER],
+        "years": [str(1995 + number) for number in IN_ORDER],
         "districts": DISTRICTS,
         "names": NAMES,
     }[kind]
@@ -170,6 +170,12 @@ def test_two_rules_that_differ_are_both_offered():
     with pytest.raises(ChoiceNeeded) as raised:
         place(columns)
     assert [place(columns, **remedy).area.tolist() for remedy in raised.value.remedies] == [IN_ORDER, IN_ORDER[::-1]]
+
+
+def test_a_rival_that_covers_fewer_areas_still_makes_it_a_question():
+    with pytest.raises(ChoiceNeeded) as raised:
+        place({"home": [f"Z{code}" for code in CODES], "died": [CODES[at // 2 * 2] for at in IN_ORDER]})
+    assert [remedy["data_id"] for remedy in raised.value.remedies] == ["home", "died"]
 
 
 def test_a_column_that_covers_fewer_areas_than_its_rival_is_kept_with_a_caution():

@@ -10,7 +10,7 @@ from bym2core.io.joins.columns import SAMPLE_ROWS, Column, Evidence, sample_of, 
 from bym2core.io.joins.hypotheses import Areas, Hypothesis, Side, Trial, columns_in, tried
 from bym2core.io.joins.placement import Placement, repair_notes
 from bym2core.io.joins.rules import EXACT, Rule
-from bym2core.io.joins.scoring import beyond_doubt, is_credible, worth_offering
+from bym2core.io.joins.scoring import as_it_stands, beyond_doubt, is_credible, worth_offering
 from bym2core.io.joins.search import Search
 from bym2core.messages import counted, listing, quoted
 from bym2core.notes import Caution, Note, Remedy
@@ -83,9 +83,7 @@ class IdJoin:
         trials = search.trials(chosen)
         own = [trial for trial in trials if set(chosen) <= set(trial.hypothesis.columns)]
         best = beyond_doubt(own, baseline, bool(chosen))
-        whole = None if plain else beyond_doubt([each for each in own if not each.hypothesis.complexity], None, False)
-        # Where one column holds several levels, that of the areas is meant.
-        if whole and (best is None or best.hypothesis.columns == whole.hypothesis.columns):
+        if plain is None and (whole := as_it_stands(own)):
             plain, baseline = self._on(self._table, whole), whole
             best = beyond_doubt(own, baseline, chosen=False)
         taken = best or baseline

@@ -121,6 +121,8 @@ class Trial:
     @cached
     def rows(self) -> int:
         """How many it places."""
+        if (self.position >= 0).all():
+            return len(self.codes)
         return int(self.rows_by_id[self.position >= 0].sum())
 
     @cached
@@ -142,6 +144,8 @@ class Trial:
 
     @cached
     def evidence(self) -> Evidence:
+        if not self.area_keys.str.match(r"\d").any():
+            return Evidence.DISTINCTIVE
         column = Column.of("", self.area_keys.str.replace(_BETWEEN_PARTS, ""))
         return column.evidence_of(column.codes[self.covered])
 

@@ -11,6 +11,7 @@ from bym2core.io.joins.hypotheses import Trial
 _FEWEST_IDS = 3  # Fewer cannot show that a rule is the column's own.
 _NEARLY_ALL = 0.9
 _MOST = 0.8
+_DIGITS_BEYOND_CHANCE = 5
 _LEAST_DROPPED = 2  # 'LS10' is no part of 'LS1'.
 # ZIP+4 and the letters that end a British or Dutch postcode mark addresses, which have no subtotals.
 _ADDRESS = re.compile(r"\d{3,5}-\d{4}|.*\d ?[A-Za-z]{2}")
@@ -29,7 +30,7 @@ def is_credible(trial: Trial, chosen: bool) -> bool:
     keys = Column.of("", trial.keys)
     if np.isnan(keys.integers).mean() > 0.5:
         return trial.share >= 0.5 or trial.coverage >= _MOST
-    if not chosen and _named_as_other(trial):
+    if not chosen and (_named_as_other(trial) or _is_rounding(trial)):
         return False
     if trial.share >= _MOST:
         is_wide = trial.coverage >= 0.5 or (trial.evidence == Evidence.DISTINCTIVE and len(trial.covered) >= 10)
@@ -39,6 +40,15 @@ def is_credible(trial: Trial, chosen: bool) -> bool:
     between = (keys.integers >= np.nanmin(matched, initial=np.inf)) & (keys.integers <= np.nanmax(matched, initial=0))
     is_exact = len(trial.covered) >= _NEARLY_ALL * between.sum() and not keys.is_counter
     return trial.coverage >= _MOST and (is_exact or (trial.evidence == Evidence.DISTINCTIVE and trial.share >= 0.5))
+
+
+def _is_rounding(trial: Trial) -> bool:
+    """Whether it only groups numbers by their first digits, which would also turn dates into postcodes."""
+    if not (trial.hypothesis.rule.cuts and trial.collapses and trial.given.str.isdecimal().mean() > 0.5):
+        return False
+    given = Column.of(trial.hypothesis.columns[0], trial.given)
+    is_short = trial.area_keys[trial.covered].str.len().max() < _DIGITS_BEYOND_CHANCE
+    return given.is_counter or (is_short and not given.named_as_place)
 
 
 def _named_as_other(trial: Trial) -> bool:
@@ -113,7 +123,7 @@ def _contests(rival: Trial, best: Trial) -> bool:
     """Whether it is about as good, and would give other results."""
     if rival.evidence < best.evidence and rival.evidence == Evidence.SERIAL:
         return False
-    if rival.hypothesis.columns == best.hypothesis.columns:
+    if set(rival.hypothesis.columns) & set(best.hypothesis.columns):
         is_as_good = rival.rows >= 0.99 * best.rows and len(rival.covered) >= _MOST * len(best.covered)
     else:
         # Places of treatment cover fewer areas than places of residence, and only the user knows which is meant.
@@ -131,6 +141,15 @@ def beyond_doubt(trials: list[Trial], baseline: Trial | None, chosen: bool) -> T
     better = [trial for trial in trials if trial.rows > (baseline.rows if baseline else 0)]
     best = next((trial for trial in better if is_credible(trial, chosen) and _is_safe(trial, baseline)), None)
     return None if best is None or any(_contests(rival, best) for rival in better if rival is not best) else best
+
+
+def as_it_stands(trials: list[Trial]) -> Trial | None:
+    """A column that needs no rule and has no rival. Where it holds several levels, that of the areas is meant."""
+    best = beyond_doubt([trial for trial in trials if not trial.hypothesis.complexity], None, chosen=False)
+    if best is None:
+        return None
+    others = (trial for trial in trials if trial.hypothesis.columns != best.hypothesis.columns)
+    return None if any(_contests(rival, best) for rival in others) else best
 
 
 def worth_offering(trials: list[Trial], taken: Trial | None) -> list[Trial]:
