@@ -12,7 +12,7 @@ from bym2core.settings import EXPORT_NAMES, SETTINGS, Settings
 _GRAPH_GROUPS = ("boundaries", "neighbours")
 _APPLY_GROUPS = ("boundaries", "table", "rows", "join")
 # Policies are written back as they came, and one with no area keeps its row.
-_NOT_FOR_APPLY = ("wide", "drop_unmatched")
+_NOT_FOR_APPLY = ("wide", "count_rows", "drop_unmatched")
 _NOTING_REPEATS = ("response", "exposure")
 _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COL"},

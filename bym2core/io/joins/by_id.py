@@ -37,7 +37,9 @@ class IdJoin:
         plain = tried(Hypothesis(columns), self._table, self._areas) if columns else None
         if plain is None:
             return self._searched(None, ())
-        if not chosen and plain.evidence == Evidence.SERIAL and (checked := self._checked_serial(plain)):
+        # A long table has many rows to an area, so its numbers do not count rows.
+        may_count_rows = not chosen and len(frame) <= SAMPLE_ROWS and plain.evidence == Evidence.SERIAL
+        if may_count_rows and (checked := self._checked_serial(plain)):
             return checked
         found = self._placement(plain) if plain.share == 1 else self._searched(plain, chosen)
         if found and not chosen and found.columns == columns and plain.coverage * _MORE_AREAS < 1:
@@ -107,18 +109,16 @@ class IdJoin:
 
     def _checked_serial(self, plain: Trial) -> Placement | None:
         """Two files may each number their rows in their own order. Real codes or names then show it."""
-        sample = self._sample(None)
-        baseline, (column,) = self._on(sample, plain), plain.hypothesis.columns
-        trials = Search(sample, self._areas, quick=True).trials()
+        (column,) = plain.hypothesis.columns
+        trials = Search(self._table, self._areas, quick=True).trials()
         others = [trial for trial in trials if column not in trial.hypothesis.columns]
         rival = beyond_doubt([trial for trial in others if trial.evidence > Evidence.SERIAL], None, chosen=False)
-        if rival is None or len(rival.covered) < 0.8 * len(baseline.covered) or not rival.disagreements(baseline):
+        if rival is None or len(rival.covered) < 0.8 * len(plain.covered) or not rival.disagreements(plain):
             return None
-        rival = self._on(self._table, rival)
         differing = rival.disagreements(plain)
         found = f"{quoted(column)} matches the areas' numbers, but joining {rival.hypothesis.wording} puts "
         found += f"{counted(differing, 'row')} in other areas."
-        is_counter = Column.of(column, self._table.frame[column].head(SAMPLE_ROWS)).is_counter
+        is_counter = Column.of(column, self._table.frame[column]).is_counter
         if is_counter and differing > rival.rows / 2:
             said = Note(f"{found} It only counts the rows, so it was not used.", self._remedies([plain]))
             return self._placement(rival, [], [said])
