@@ -188,7 +188,7 @@ class PointJoin:
         listed = query_crs_info("EPSG", [PJType.PROJECTED_CRS], region)
         local = sorted(listed, key=lambda info: -_overlap(info.area_of_use.bounds, region) if info.area_of_use else 0)
         systems = [CRS.from_epsg(info.code) for info in local[:_MOST_SYSTEMS]] + [CRS.from_epsg(3857)]
-        shares = {}
+        shares: dict[_Axes, float] = {}
         for crs in systems:
             with suppress(ProjError):  # PROJ lists systems that it cannot convert.
                 pairs = [axes for axes in self._pairs(crs) if axes.columns in columns or axes.columns[::-1] in columns]
