@@ -22,6 +22,7 @@ _READERS: dict[str, Callable[[Pipeline], object]] = {
     "graph": lambda pipeline: pipeline.unedited_graph(),
     "population": lambda pipeline: pipeline.population_table(),
     "current": lambda pipeline: pipeline.current_table(),
+    "lookup": lambda pipeline: pipeline.lookup_table(),
 }
 _SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
 
