@@ -123,7 +123,7 @@ class BoundarySettings(Group):
 
     id: str | None = option("column", "the column that identifies each area (default: a safe guess)")
     layer: str | None = option("text", "the layer to read, where the file has several")
-    encoding: str | None = option("text", "the text encoding of a shapefile, such as cp932 (default: detected)")
+    encoding: str | None = option("text", "the text encoding of the boundaries, such as cp932 (default: detected)")
     crs: str | None = option("text", "the coordinate system, such as EPSG:27700, where the file has none")
 
 
@@ -149,14 +149,14 @@ class RowSettings(Group):
     missing: tuple[str, ...] = option("entries", "a code for a missing value, such as cases=9999, or -1 for any column")
     zero: tuple[str, ...] = option("entries", "a code for zero, such as cases=-")
     recode: tuple[str, ...] = option("entries", "read one value as another, such as cover:TPO=Third party")
+    count_rows: bool = option("switch", "each row is one case: add a column 'rows' of ones, to be the response", False)
 
 
 @dataclass(frozen=True)
 class CountingSettings(Group):
     """Adding rows up"""
 
-    count_rows: bool = option("switch", "each row is one case, so there is no response column", False)
-    keep_totals: bool = option("switch", "use even the rows that add up other rows", False)
+    as_written: bool = option("switch", "use totals and codes such as -9999 as data, and doubt no row", False)
     exposure_once: bool = option("switch", "the exposure repeats on an area's rows, and counts once", False)
     exposure_per: tuple[str, ...] = option("columns", "the exposure counts once for each area and value of this column")
     population_id: str | None = option("column", "the population table's column of area ids (default: detected)")

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import display, frame
-from bym2core.ui.sections import factors, taking_away
+from bym2core.ui.sections import factors, policies, taking_away
 
 with frame.page("factors") as pipeline:
     frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
@@ -19,5 +19,5 @@ with frame.page("factors") as pipeline:
         factors.change(pipeline, found)
         factors.tables(pipeline, found)
         taking_away.downloads(pipeline, found)
-        taking_away.policy_file(pipeline, found)
+        policies.policy_file(pipeline, found)
         taking_away.code(pipeline)

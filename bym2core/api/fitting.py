@@ -26,9 +26,7 @@ from bym2core.graph.graph import Graph, places_among
 from bym2core.ids import as_ids, match_ids
 from bym2core.inference.joint import draw
 from bym2core.io.graph_files import ReadingCaution
-from bym2core.io.rows.edits import edited_table
 from bym2core.io.tables.hidden import restored
-from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, Progress, listing, no_progress, offering, require_choice, require_column
 from bym2core.model.families import FAMILIES
 from bym2core.model.kinds import NOISE
@@ -92,7 +90,8 @@ def fit(
         data = data.assign(**{response: counts})
     ids = data[area] if area in data.columns else data.index.to_series()
     polygons = data if hasattr(data, "geom_type") and ids.is_unique else None
-    rows = _edited(data if data.index.is_unique else data.reset_index(drop=True), ids, edits)
+    rows = Rows(data if data.index.is_unique else data.reset_index(drop=True), ids, data.attrs.get("decimal"))
+    rows = rows.edited(edits)
     if polygons is not None:
         polygons = polygons.set_axis(as_ids(ids))
     if graph is None:
@@ -120,16 +119,6 @@ def fit(
     notes += [*of_labels, *smoothing.notes]
     warn_of(notes, _KEYWORDS)
     return Fit(smoothing, [*dict.fromkeys(graph.notes), *notes], rows.areas)
-
-
-def _edited(data: pd.DataFrame, ids: pd.Series, edits: RowSettings) -> Rows:
-    decimal = data.attrs.get("decimal")
-    if edits == RowSettings():
-        return Rows(data, ids, decimal)
-    # Ids that are the index become a column, so that they follow their rows.
-    name = ids.name if ids.name in data.columns else "area id"
-    table = edited_table(Table(pd.DataFrame(data).assign(**{name: ids.array}), decimal=decimal), edits)
-    return Rows(table.frame, table.frame[name], decimal, notes=table.notes, left_out=table.left_out, edits=edits)
 
 
 def _checked_on_map(graph: Graph, areas: GeoDataFrame) -> Graph:

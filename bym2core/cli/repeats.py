@@ -3,15 +3,17 @@
 import pandas as pd
 
 from bym2core.ids import column_named
+from bym2core.io.rows.edits import added_to
+from bym2core.io.rows.wide import pooling_remedies
 from bym2core.io.tables.numbers import looks_numeric, numbers
 from bym2core.messages import InputError, listing, quoted
 from bym2core.model.families import FAMILIES
 from bym2core.notes import Caution
-from bym2core.workflow.dataset import used_columns
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.rows import used_columns
 
 
-def repeat_cautions(pipeline: Pipeline, given: dict[str, list[str]]) -> list[Caution]:
+def repeat_cautions(pipeline: Pipeline, given: dict[str, list[str]]) -> list[str]:
     """`given` has every value of each role's flag, in order."""
     given = {role: names for role, names in given.items() if len(set(names)) > 1 and names[-1]}
     if not (given and pipeline.inputs.data):
@@ -36,7 +38,7 @@ def repeat_cautions(pipeline: Pipeline, given: dict[str, list[str]]) -> list[Cau
         f"and not {listing(names[:-1])}."
         for role, names in repeated.items()
     )
-    return [Caution(found)]
+    return [added_to(Caution(found, pooling_remedies(list(table.frame), repeated)), pipeline.settings.rows)]
 
 
 def _is_usable(column: pd.Series, decimal: str | None, is_count: bool) -> bool:

@@ -51,7 +51,7 @@ def reported() -> Iterator[None]:
         error(problem)
 
 
-def notes(said: Iterable[str], title: str = "") -> None:
+def notes(said: Iterable[str], title: str = "", apply: remedies.Apply = change) -> None:
     """Cautions stand in the open. Other notes are folded away under the title, if there is one."""
     said = list(dict.fromkeys(said))
     others = [note for note in said if not isinstance(note, Caution)]
@@ -59,7 +59,7 @@ def notes(said: Iterable[str], title: str = "") -> None:
         for note in said:
             if isinstance(note, Caution):
                 st.warning(remedies.worded(note), icon=":material/warning:")
-                remedies.buttons(note)
+                remedies.buttons(note, apply)
         if others and title:
             with st.expander(f"{title} ({counted(len(others), 'note')})"):
                 st.markdown("\n".join(f"- {remedies.worded(note)}" for note in others))

@@ -10,15 +10,17 @@ import numpy as np
 import pandas as pd
 
 from bym2core.analysis.rating.application import factor_ids, rated
+from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, match_ids
 from bym2core.io.joins.hypotheses import Areas, columns_in
 from bym2core.io.joins.placement import Placement
 from bym2core.io.source import Source
 from bym2core.io.tables.numbers import looks_numeric, numbers
+from bym2core.io.tables.reading import read_source
 from bym2core.io.tables.table import Table
 from bym2core.messages import ChoiceNeeded, InputError, quoted, require_column
 from bym2core.notes import Caution, Remedy
-from bym2core.settings import JoinSettings
+from bym2core.settings import JoinSettings, TableSettings
 from bym2core.workflow import joining
 from bym2core.workflow.other_tables import Reading, read_other
 
@@ -132,6 +134,18 @@ def policy_placement(
         raise InputError("No area of the boundaries has a factor. Choose the id that the factors use.", asks_for="id")
     attributes = boundaries.areas.reset_index(drop=True).reindex(position)
     return joining.placed(policies, Areas(ids, attributes, boundaries.id_column), settings, lookup)
+
+
+def policy_table(source: Source, settings: TableSettings) -> Table:
+    """A step of its own, so that it never pushes the study's table out of the memo."""
+    return read_source(source, settings)
+
+
+def study_placement(
+    policies: Table, graph: Graph, boundaries: Boundaries | None, settings: JoinSettings, lookup: Table | None
+) -> Placement:
+    """Among the areas of a fit."""
+    return joining.placed(policies, joining.areas_of(graph.ids, boundaries), settings, lookup)
 
 
 def rated_policies(

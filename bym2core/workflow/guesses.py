@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Columns:
-    """The table's columns, then those of the boundaries that the table lacks."""
+    """The table's columns, then any others of the population table and of the boundaries."""
 
     every: tuple[str, ...]
     numeric: tuple[str, ...]
@@ -26,14 +26,21 @@ class Columns:
 
 
 def columns_of(pipeline: Pipeline) -> Columns:
-    table = pipeline.table.output if pipeline.inputs.data else None
-    return pipeline.memo.step(_columns, table, pipeline.boundaries.output if pipeline.inputs.areas else None)()
+    inputs = pipeline.inputs
+    table, boundaries = (
+        pipeline.table.output if inputs.data else None,
+        pipeline.boundaries.output if inputs.areas else None,
+    )
+    return pipeline.memo.step(
+        _columns, table, pipeline.population_table.output if inputs.population else None, boundaries
+    )()
 
 
-def _columns(table: Table | None, boundaries: "Boundaries | None") -> Columns:
-    frame = table.frame if table else pd.DataFrame()
+def _columns(table: Table | None, population: Table | None, boundaries: "Boundaries | None") -> Columns:
     areas = boundaries.areas.drop(columns="geometry") if boundaries else pd.DataFrame()
-    found = dict(frame.items()) | {name: areas[name] for name in areas if name not in frame}
+    found: dict[str, pd.Series] = {}
+    for frame in (*(each.frame for each in (table, population) if each), areas):
+        found |= {name: column for name, column in frame.items() if name not in found}
     return Columns(tuple(found), tuple(name for name, column in found.items() if looks_numeric(column)), tuple(areas))
 
 
@@ -42,7 +49,7 @@ def safe_guesses(pipeline: Pipeline) -> dict[str, Any]:
     columns, model = columns_of(pipeline), pipeline.settings.model
     guesses = {"label": pipeline.settings.display.label or _only("label", columns.of_areas)}
     if model.response is None and FAMILIES[model.family].counts_claims():
-        # An area's own amounts would be counted once for each of its rows in a table.
+        # With a table, a column of the boundaries is only as likely to be meant as to be left over.
         own = [name for name in columns.numeric if not pipeline.inputs.data or name in pipeline.table().frame]
         guesses["response"] = _only("response", own)
         if not (model.exposure or model.offset or model.expected):

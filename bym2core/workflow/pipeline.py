@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,12 +20,15 @@ from bym2core.io.joins.placement import Placement
 from bym2core.io.joins.rows import Join
 from bym2core.io.rows.edits import edited_table
 from bym2core.io.tables.table import Table
-from bym2core.messages import Progress, no_progress
+from bym2core.messages import InputError, Progress, no_progress
 from bym2core.settings import FactorSettings, ModelSettings, NeighbourSettings, Settings
 from bym2core.workflow import factor_tables, joining, map_ids, neighbours, preparation, results
-from bym2core.workflow.dataset import Prepared, Rows, audit_join, prepare
+from bym2core.workflow.dataset import Prepared, prepare
 from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.population import Population, placed_population, population_table
+from bym2core.workflow.rows import Rows
 from bym2core.workflow.steps import PROGRESS, Memo, Step
+from bym2core.workflow.tally import Account, Tally, account, audit_join, tally
 
 if TYPE_CHECKING:
     from bym2core.io.boundaries.reading import Boundaries, Layer
@@ -142,10 +146,11 @@ class Pipeline:
         return self.table.then(joining.data_id, self._any_placement, self.settings.join.data_id)
 
     def _rows_for(self, model: ModelSettings) -> Step[Rows]:
+        chosen, edits = self.settings.join.data_id, self.settings.rows
         if self.inputs.data:
-            chosen = self.settings.join.data_id
-            return self.table.then(preparation.rows_of_table, self._any_placement, chosen, self._any_boundaries, model)
-        return self.memo.step(preparation.rows_of_areas, self._any_boundaries, self.settings.join.data_id)
+            areas = self._any_boundaries
+            return self.table.then(preparation.rows_of_table, self._any_placement, chosen, areas, model, edits)
+        return self.memo.step(preparation.rows_of_areas, self._any_boundaries, chosen, edits)
 
     @property
     def rows(self) -> Step[Rows]:
@@ -156,12 +161,34 @@ class Pipeline:
         """The audit alone, which does not stop at unmatched rows."""
         model = self.settings.model
         amounts = ModelSettings(model.response, model.family, model.exposure, trials=model.trials)
-        return self._rows_for(amounts).then(audit_join, self._ids.output, amounts)
+        return self._rows_for(amounts).then(audit_join, self._ids.output, amounts, self.settings.counting)
+
+    @property
+    def population_table(self) -> Step[Table]:
+        options, where = self.settings.counting.population_options, self.settings.rows.where
+        return self.memo.step(population_table, self.inputs.population, options, where)
+
+    @property
+    def population(self) -> Step[Population]:
+        counting = self.settings.counting
+        chosen = counting.population_id, counting.population_options
+        return self.population_table.then(placed_population, self._ids.output, self._any_boundaries, *chosen)
+
+    @property
+    def tally(self) -> Step[Tally]:
+        settings = self.settings
+        people = self.population.output if self.inputs.population else None
+        model, agreed = settings.model.for_rows(), bool(people) and settings.join.drop_unmatched
+        return self.rows.then(tally, self._ids.output, model, settings.counting, agreed, people)
+
+    @property
+    def account(self) -> Step[Account]:
+        return self.tally.then(account)
 
     @property
     def prepared(self) -> Step[Prepared]:
         model, join = self.settings.model.for_rows(), self.settings.join
-        return self.rows.then(prepare, self.graph.output, model, join.drop_unmatched)
+        return self.rows.then(prepare, self.tally.output, self.graph.output, model, join.drop_unmatched)
 
     @property
     def data_notes(self) -> Step[list[str]]:
@@ -283,8 +310,11 @@ class Pipeline:
             guessed |= {"id": boundaries.id_column, "layer": layer.name if len(layer.layers) > 1 else None}
             if not all(name.isascii() for name in boundaries.areas.index) and layer.encoding != "utf-8":
                 guessed["encoding"] = layer.encoding
-        if self.inputs.data:
-            guessed |= self.placement().settings if self._any_placement else {"data_id": self.data_id()}
-            if self.table().decimal == ",":
-                guessed["decimal"] = ","
+        # A saved study's results stand even if this release cannot read its table.
+        with suppress(InputError):
+            if self.inputs.data:
+                guessed |= self.placement().settings if self._any_placement else {"data_id": self.data_id()}
+                guessed |= {"decimal": ","} if self.table().decimal == "," else {}
+            if self.inputs.population:
+                guessed |= self.population().settings
         return self.settings.updated(guessed)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import distinct_ids, match_ids
-from bym2core.io.joins.placement import place_ids
+from bym2core.io.joins.placement import Placement
 from bym2core.io.rows.conditions import cells_equal, parsed
 from bym2core.io.rows.edits import edited_table
 from bym2core.io.rows.figures import Figures
@@ -23,6 +23,7 @@ from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings, RowSettings
 from bym2core.workflow.counted import Counted
 from bym2core.workflow.denominators import population_keys
+from bym2core.workflow.joining import place_other, row_ids
 from bym2core.workflow.other_tables import Reading, read_other
 from bym2core.workflow.placed import earlier_totals
 from bym2core.workflow.rows import Rows, explaining_columns, size_column, typed
@@ -36,11 +37,14 @@ _MOST_LEVELS = 200
 @dataclass(frozen=True)
 class Population:
     rows: Rows
+    placement: Placement
     reading: Reading
+    settings: dict[str, Any]
+    """Those that state what was guessed."""
 
 
 def _reading(options: tuple[tuple[str, Any], ...]) -> Reading:
-    return Reading("Population", "population_options", options)
+    return Reading("Population", "population_options", options, "population_id")
 
 
 def population_table(source: Source | None, options: tuple[tuple[str, Any], ...], where: tuple[str, ...]) -> Table:
@@ -61,11 +65,19 @@ def population_table(source: Source | None, options: tuple[tuple[str, Any], ...]
 
 
 def placed_population(
-    table: Table, ids: pd.Index, boundaries: "Boundaries | None", counting: CountingSettings
+    table: Table,
+    ids: pd.Index,
+    boundaries: "Boundaries | None",
+    column: str | None,
+    options: tuple[tuple[str, Any], ...],
 ) -> Population:
-    column = counting.population_id or "area"
-    rows = Rows(table.frame, table.frame[column], table.decimal, notes=table.notes, left_out=table.left_out)
-    return Population(rows, _reading(counting.population_options))
+    reading = _reading(options)
+    found = place_other(table, ids, boundaries, column, reading)
+    notes = (*table.notes, *found.notes)
+    ids_of_rows = row_ids(table, found, None)
+    rows = Rows(table.frame, ids_of_rows, table.decimal, notes=notes, placement=found, left_out=table.left_out)
+    guessed = {"population_id": found.settings.get("data_id"), "population_options": reading.with_join(found.settings)}
+    return Population(rows, found, reading, guessed)
 
 
 def people_of(
@@ -80,7 +92,7 @@ def people_of(
             asks_for="exposure",
         )
     terms = [name for name in explaining_columns(settings) if name in rows.frame]
-    placement = rows.placement or place_ids(rows.ids, ids)
+    placement = population.placement
     with population.reading.errors():
         frame, notes = typed(rows.frame[[size, *terms]], settings, rows.decimal, counting.as_written)
         amount = frame[size].to_numpy()
@@ -99,9 +111,13 @@ def people_of(
         notes.append(f"Left out {counted(outside, 'row')} of places that the map lacks: {named}.")
     people = Counted(frame, labels, area, settings).take(kept)
     if not len(people):
-        raise InputError("No row of the population table matches an area. Check its ids.", asks_for="population_id")
+        raise InputError(
+            "No row of the population table matches an area. Check its ids.",
+            remedies=placement.remedies,
+            asks_for="population_id",
+        )
     notes += _added_over(people, cases, population_keys(cases, people, counting))
-    return people, [*rows.notes, *map(population.reading.reworded, [*placement.notes, *notes])]
+    return people, [*rows.notes, *map(population.reading.reworded, notes)]
 
 
 def _added_over(people: Counted, cases: Counted, keys: list[str]) -> list[str]:

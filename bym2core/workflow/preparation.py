@@ -1,4 +1,4 @@
-"""The steps before a fit: areas, table, graph and rows. `pipeline.py` says what each is made from.
+"""The steps before a fit: areas, table and rows. `pipeline.py` says what each is made from.
 
 The GIS stack is imported where it is used, so that a fit from a graph file never loads it.
 """
@@ -18,9 +18,10 @@ from bym2core.io.tables.reading import read_source
 from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, quoted, require_column
 from bym2core.notes import Caution
-from bym2core.settings import BoundarySettings, ModelSettings, TableSettings
-from bym2core.workflow.dataset import Prepared, Rows, used_columns
+from bym2core.settings import BoundarySettings, ModelSettings, RowSettings, TableSettings
+from bym2core.workflow.dataset import Prepared
 from bym2core.workflow.joining import is_as_written, row_ids
+from bym2core.workflow.rows import Rows, used_columns
 
 if TYPE_CHECKING:
     from bym2core.io.boundaries.reading import Boundaries, Layer
@@ -69,7 +70,12 @@ def ids_of_graph(graph: Graph) -> pd.Index:
 
 
 def rows_of_table(
-    table: Table, placement: Placement | None, data_id: str | None, boundaries: Boundaries | None, model: ModelSettings
+    table: Table,
+    placement: Placement | None,
+    data_id: str | None,
+    boundaries: Boundaries | None,
+    model: ModelSettings,
+    edits: RowSettings,
 ) -> Rows:
     """Columns that the settings name in another case or spacing take the settings' names."""
     columns, wanted, areas = table.frame.columns, used_columns(model), boundaries.areas if boundaries else None
@@ -85,18 +91,20 @@ def rows_of_table(
         notes,
         placement=placement
         and replace(placement, columns=tuple(respelled.get(name, name) for name in placement.columns)),
-        left_out=table.left_out,
+        left_out=tuple(replace(part, cells=part.cells.rename(columns=respelled)) for part in table.left_out),
+        edits=edits,
     )
 
 
-def rows_of_areas(boundaries: Boundaries | None, data_id: str | None) -> Rows:
+def rows_of_areas(boundaries: Boundaries | None, data_id: str | None, edits: RowSettings) -> Rows:
     if boundaries is None:
         message = "There is nothing to fit. Give a table, or boundaries that hold the data."
         raise InputError(message, asks_for=("data", "areas"))
     if data_id:
         raise InputError("A table's id column is named, but there is no table.", asks_for=("data_id", "data"))
     areas = boundaries.areas
-    return Rows(pd.DataFrame(areas.drop(columns="geometry")), areas.index.to_series(), None, areas, is_table=False)
+    own = Rows(pd.DataFrame(areas.drop(columns="geometry")), areas.index.to_series(), None, areas, is_table=False)
+    return own.edited(edits)
 
 
 def data_notes(

@@ -1,14 +1,15 @@
 """A table's rows with the areas that they lie in, and its columns typed for the roles that the model gives them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
 from bym2core.io.joins.placement import Placement
+from bym2core.io.rows.edits import edited_table
 from bym2core.io.rows.sentinels import without_codes
 from bym2core.io.tables import numbers
 from bym2core.io.tables.hidden import read_counts
-from bym2core.io.tables.table import LeftOut
+from bym2core.io.tables.table import LeftOut, Table
 from bym2core.messages import InputError, listing
 from bym2core.model.families import FAMILIES
 from bym2core.model.responses import range_columns
@@ -35,6 +36,16 @@ class Rows:
     left_out: tuple[LeftOut, ...] = ()
     edits: RowSettings = field(default_factory=RowSettings)
     """Those that have been made."""
+
+    def edited(self, edits: RowSettings) -> "Rows":
+        """For rows that have not been placed yet. Ids that are no column become one, to follow their rows."""
+        if edits == RowSettings():
+            return self
+        name = str(self.ids.name) if self.ids.name in self.frame.columns else "area id"
+        frame = pd.DataFrame(self.frame).assign(**{name: self.ids.array})
+        table = edited_table(Table(frame, decimal=self.decimal), edits)
+        changes = {"frame": table.frame, "ids": table.frame[name], "left_out": table.left_out}
+        return replace(self, **changes, notes=(*self.notes, *table.notes), edits=edits)
 
 
 def columns_in(settings: ModelSettings, roles: tuple[str, ...]) -> list[str]:

@@ -45,7 +45,9 @@ def join_report(pipeline: Pipeline) -> None:
 def _outcome(pipeline: Pipeline) -> None:
     try:
         with st.spinner("Joining the rows to the areas"):
-            join = pipeline.join()
+            join, offered = pipeline.join(), pipeline.placement().remedies
+            with suppress(InputError):  # It knows more, but needs the model's columns to be readable.
+                join, offered = pipeline.tally().join, pipeline.tally().remedies
     except ChoiceNeeded as choice:
         if choice.setting == "data_id":
             st.info("Still needed: the two id columns. No pair clearly matches, so choose them above.")
@@ -56,14 +58,14 @@ def _outcome(pipeline: Pipeline) -> None:
     if join.unmatched.empty:
         st.success(f"All {counted(len(join.area), 'row')} match an area.", icon=":material/check_circle:")
     else:
-        _unmatched(pipeline, join)
+        _unmatched(pipeline, join, offered)
     display.notes(join.notes)
     if join.areas_without_rows and join.unmatched_rows < len(join.area):
         with st.expander(f"{counted(len(join.areas_without_rows), 'area')} with no rows, estimated from the model"):
             display.large_table(pd.DataFrame({"id": join.areas_without_rows}), 220)
 
 
-def _unmatched(pipeline: Pipeline, join: Join) -> None:
+def _unmatched(pipeline: Pipeline, join: Join, offered: tuple[Remedy, ...]) -> None:
     none_match = join.unmatched_rows == len(join.area)
     if none_match:
         st.error(f"No row matches an area. Check the two id columns above. {plain(join.summary)}")
@@ -72,7 +74,7 @@ def _unmatched(pipeline: Pipeline, join: Join) -> None:
     # A caution below has buttons of its own, and near matches have theirs.
     shown = {remedy.label for note in join.notes if isinstance(note, Note) for remedy in note.remedies}
     near = _near_match_remedies(pipeline, join)
-    others = [remedy for remedy in pipeline.placement().remedies if remedy.label not in shown]
+    others = [remedy for remedy in offered if remedy.label not in shown]
     remedies.buttons(Note("", [remedy for remedy in others if not (near and "assign" in remedy.keywords)]))
     left, right = st.columns([3, 2], gap="medium")
     with left:
