@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bym2core.analysis.rating.application import factor_ids, rated
+from bym2core.analysis.rating.application import POLICY, factor_ids, rated
 from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, match_ids
 from bym2core.io.joins.hypotheses import Areas, columns_in
@@ -149,8 +149,8 @@ def study_placement(
 
 
 def rated_policies(
-    cells: pd.DataFrame, placement: Placement, factors: pd.Series, default: float | None
+    cells: pd.DataFrame, placement: Placement, factors: pd.Series, default: float | None, noun: tuple[str, str] = POLICY
 ) -> tuple[pd.DataFrame, list[str]]:
     """`cells` are the policies as they are to be written."""
-    found, unknown = rated(cells, factors, placement.codes, placement.given, placement.position, default)
+    found, unknown = rated(cells, factors, placement.codes, placement.given, placement.position, default, noun)
     return found, [*placement.notes, *[Caution(unknown, placement.remedies)] * bool(unknown)]

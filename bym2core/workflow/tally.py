@@ -102,7 +102,8 @@ def _tally(
     join, notes, kept = placed.join(ids), list(placed.notes), placed.totals.kept
     _enter_rows(ledger, rows, placed)
     keeping, of_outsiders = outsiders(placed.rows.figures(placed.place).take(kept), ids.tolist())
-    remedies = (*placed.placement.remedies[:2], *keeping, *placed.placement.remedies[2:])
+    ahead = 0 if of_outsiders else 2  # Another join would bring in more of the namesakes.
+    remedies = (*placed.placement.remedies[:ahead], *keeping, *placed.placement.remedies[ahead:])
     cases, of_areas = placed.rows.take(kept & (placed.rows.area >= 0)), None
     if len(cases) and settings.response:
         cases, of_netting = _netted(cases, ledger)

@@ -11,6 +11,8 @@ from bym2core.ids import as_ids, distinct_ids, match_ids
 from bym2core.messages import FitWarning, InputError, counted, listing, quoted, require_column
 from bym2core.notes import Caution, Remedy
 
+POLICY = "policy", "policies"
+
 
 def apply_factors(
     policies: pd.DataFrame, factors: pd.DataFrame, area: str, *, column: str = "factor", default: float | None = None
@@ -49,6 +51,7 @@ def rated(
     given: pd.Index,
     position: np.ndarray,
     default: float | None,
+    noun: tuple[str, str] = POLICY,
 ) -> tuple[pd.DataFrame, str]:
     """The policies with their factors, and what there is to say of those with none.
 
@@ -61,7 +64,7 @@ def rated(
     by_id = np.append(factors.to_numpy(dtype=float, na_value=np.nan), np.nan)[position]
     lacking, unknown = np.isnan(by_id), ""
     if lacking.any():
-        count = counted(int(lacking[code].sum()), "policy", "policies")
+        count = counted(int(lacking[code].sum()), *noun)
         unknown = f"{count} in areas with no factor: {listing(given[lacking])}."
     by_id[lacking] = np.nan if default is None else default
     return policies.assign(territory_factor=by_id[code], unknown_area=lacking[code]), unknown

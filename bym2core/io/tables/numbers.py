@@ -91,7 +91,7 @@ def _reading_notes(cells: Cells) -> list[str]:
 
 def _word_remedies(cells: Cells, words: np.ndarray) -> list[Remedy]:
     missing = cells.reading_as("missing", words)
-    if not missing:
+    if not (missing and cells.is_number.any()):
         return []
     zeros = words & matches(cells.text, ZERO_WORDS)
     # Digits typed as letters, or a number with a sign stuck to it.
