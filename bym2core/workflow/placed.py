@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -34,71 +34,88 @@ FOR_BOUNDARIES = {name: name for name in ("categorical", "as_written")}  # The r
 
 @dataclass(frozen=True, eq=False)
 class Placed:
-    rows: Counted
+    source: Rows
+    """With zeros for any dashes that the totals prove to be so."""
+    amounts: Counted
+    """Every row, with its events and exposure alone."""
     placement: Placement
     place: np.ndarray
     totals: Totals
-    notes: list[str]
+    of_amounts: list[str]
+    of_dashes: tuple[str, ...] = ()
 
     def join(self, ids: pd.Index) -> Join:
-        settings = self.rows.settings
-        events = None if FAMILIES[settings.family].measured else self.rows.values(settings.response)
-        exposure = self.rows.values(size_column(settings))
+        settings = self.amounts.settings
+        events = None if FAMILIES[settings.family].measured else self.amounts.values(settings.response)
+        exposure = self.amounts.values(size_column(settings))
         return join_rows(self.placement, ids, events, exposure, self.totals.kept)
+
+    def without_totals(self, own: list[str], as_written: bool) -> tuple[Counted, list[str]]:
+        """With the columns `own`. They are typed only now, since a total may have 'All' in a column of years."""
+        kept, rows = self.totals.kept, self.amounts.take(self.totals.kept)
+        done = list(self.amounts.frame) if kept.all() else []
+        cells = self.source.frame[[name for name in own if name not in done]]
+        frame, notes = _typed(self.source, cells if kept.all() else cells[kept], rows.settings, as_written)
+        if done:
+            frame, notes = pd.concat([rows.frame, frame], axis=1), [*self.of_amounts, *notes]
+        notes += self.of_dashes
+        for reason, part in self.totals.left_out.items():
+            labels = self.source.frame.index[part]
+            notes.append(f"Left out {counted(len(labels), 'row')} ({rows_named(labels)}): {reason}.")
+        doubts = self.totals.cautions or ([] if as_written else self._called_totals(rows))
+        return replace(rows, frame=frame), [*notes, *doubts]
+
+    def _called_totals(self, rows: Counted) -> list[str]:
+        figures = rows.figures(self.place[self.totals.kept])
+        figures = replace(figures, labels=figures.labels.drop(columns=list(self.totals.columns)))
+        sizes = None if FAMILIES[rows.settings.family].measured else figures.events
+        return subtotal_cautions(figures.labels, sizes) if subtotal_cautions(figures.sample().labels) else []
+
+
+def _typed(
+    rows: Rows, cells: pd.DataFrame, settings: ModelSettings, as_written: bool
+) -> tuple[pd.DataFrame, list[str]]:
+    with nullcontext() if rows.is_table else offering(FOR_BOUNDARIES | {name: name for name in RowSettings().values()}):
+        return typed(cells, settings, rows.decimal, as_written)
 
 
 def placed_rows(
     rows: Rows, ids: pd.Index, settings: ModelSettings, counting: CountingSettings, own: list[str]
 ) -> Placed:
+    """`own` are the model's columns that are to be taken from this table."""
     placement = rows.placement or place_ids(rows.ids, ids)
-    area, response = placement.area, settings.response
-    place = np.where(area >= 0, area, len(ids) + placement.codes)
+    area, response, size = placement.area, settings.response, size_column(settings)
+    place = area if (placement.position >= 0).all() else np.where(area >= 0, area, len(ids) + placement.codes)
     named = {*explaining_columns(settings), *counting.exposure_per}
-    unlabelled = [
-        name for name in (*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns) if name not in named
-    ]
-    labels = rows.frame.drop(columns=[*unlabelled, "geometry"], errors="ignore")
-    labels = pd.DataFrame(labels.loc[:, ~labels.columns.duplicated()])
+    unlabelled = {*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns, "geometry"} - named
+    labels = pd.DataFrame(rows.frame.loc[:, ~(rows.frame.columns.isin(unlabelled) | rows.frame.columns.duplicated())])
+    amounts = [name for name in own if name in (response, size)]
 
-    def read(cells: pd.DataFrame) -> Placed:
-        with (
-            nullcontext()
-            if rows.is_table
-            else offering(FOR_BOUNDARIES | {name: name for name in RowSettings().values()})
-        ):
-            frame, notes = typed(cells, settings, rows.decimal, counting.as_written)
+    def read(rows: Rows) -> Placed:
+        frame, notes = _typed(rows, rows.frame[amounts], settings, counting.as_written)
         found, totals = Counted(frame, labels, area, settings), Totals.none(len(frame))
         if response in frame and not (FAMILIES[settings.family].measured or counting.as_written):
             written = [_numbers_in(part.cells, response, rows.decimal) for part in rows.left_out if part.is_total]
             stated = [total for part in written for total in (*part[:_MOST_STATED], known_sum(part))]
             figures = found.figures(place)
-            known = earlier_totals(rows, placement, figures, (response, size_column(settings)), named)
-            totals = find_totals(figures, named, stated, known)
-        for reason, part in totals.left_out.items():
-            notes.append(f"Left out {counted(int(part.sum()), 'row')} ({rows_named(frame.index[part])}): {reason}.")
-        doubts = totals.cautions or ([] if counting.as_written else _called_totals(found, place, totals.kept))
-        return Placed(found, placement, place, totals, [*notes, *doubts])
+            totals = find_totals(
+                figures, named, stated, earlier_totals(rows, placement, figures, (response, size), named)
+            )
+        return Placed(rows, found, placement, place, totals, notes)
 
-    cells = rows.frame[own]
-    found = read(cells)
-    if response in own and (unknown := found.rows.frame[response].isna().to_numpy()).any():
-        dashed = unknown.copy()
-        dashed[unknown] = dashes(cells[response][unknown])
-        if dashed.any():
-            zeroed = read(cells.assign(**{response: cells[response].astype(object).mask(dashed, "0")}))
-            if zeroed.totals.proved[dashed].all():
-                zeroed.notes.append(
-                    f"Column {quoted(response)} has a dash in {rows_named(cells.index[dashed])}. The table's own "
-                    "totals leave nothing for those rows, so it was read as zero."
-                )
-                return zeroed
-    return found
-
-
-def _called_totals(rows: Counted, place: np.ndarray, kept: np.ndarray) -> list[str]:
-    figures = rows.figures(place).take(kept)
-    sizes = None if FAMILIES[rows.settings.family].measured else figures.events
-    return subtotal_cautions(figures.labels, sizes) if subtotal_cautions(figures.sample().labels) else []
+    found = read(rows)
+    if response not in amounts or not (dashed := found.amounts.frame[response].isna().to_numpy(copy=True)).any():
+        return found
+    counts = rows.frame[response]
+    dashed[dashed] = dashes(counts[dashed])
+    if not dashed.any():
+        return found
+    zeroed = read(replace(rows, frame=rows.frame.assign(**{str(response): counts.astype(object).mask(dashed, "0")})))
+    said = (
+        f"Column {quoted(response)} has a dash in {rows_named(counts.index[dashed])}. The table's own totals leave "
+        "nothing for those rows, so it was read as zero."
+    )
+    return replace(zeroed, of_dashes=(said,)) if zeroed.totals.proved[dashed].all() else found
 
 
 def earlier_totals(

@@ -235,7 +235,9 @@ def _account(pipeline: Pipeline, data: Dataset) -> Account:
     with suppress(InputError):
         for trial in (pipeline.aside(), pipeline.aside().updated(as_written=True)):
             rows = trial.tally().rows
-            if np.array_equal(rows.area, data.area) and rows.frame.equals(data.frame):
+            if np.array_equal(rows.area, data.area) and rows.frame.reindex(columns=data.frame.columns).equals(
+                data.frame
+            ):
                 return trial.account()
     with suppress(InputError):
         return Account(pipeline.join().as_dict(), None)

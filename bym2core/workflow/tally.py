@@ -99,12 +99,13 @@ def _tally(
 ) -> Tally:
     own, borrowed = _sources(rows, settings, counting, population)
     placed, ledger = placed_rows(rows, ids, settings, counting, own), Ledger()
-    join, notes, kept = placed.join(ids), list(placed.notes), placed.totals.kept
+    join, kept = placed.join(ids), placed.totals.kept
+    cases, notes = placed.without_totals(own, counting.as_written)
     _enter_rows(ledger, rows, placed)
-    keeping, of_outsiders = outsiders(placed.rows.figures(placed.place).take(kept), ids.tolist())
+    keeping, of_outsiders = outsiders(cases.figures(placed.place if kept.all() else placed.place[kept]), ids.tolist())
     ahead = 0 if of_outsiders else 2  # Another join would bring in more of the namesakes.
     remedies = (*placed.placement.remedies[:ahead], *keeping, *placed.placement.remedies[ahead:])
-    cases, of_areas = placed.rows.take(kept & (placed.rows.area >= 0)), None
+    cases, of_areas = cases.take(cases.area >= 0), None
     if len(cases) and settings.response:
         cases, of_netting = _netted(cases, ledger)
         attributes, of_attributes = _attributes(rows, borrowed, settings, counting)
@@ -120,7 +121,11 @@ def _tally(
                 (cases, []) if size_column(settings) in borrowed else counted_once(cases, counting, ids, ledger)
             )
         else:
-            said = [*(of_outsiders or uneven_rows(cases.figures(), ids.tolist())), *_of_repeats(cases, counting)]
+            is_explained = of_outsiders or placed.totals.columns
+            said = [
+                *([] if is_explained else uneven_rows(cases.figures(), ids.tolist())),
+                *_of_repeats(cases, counting),
+            ]
         cases = _with_attributes(cases, attributes, ledger)
         # An area with no case is no gap in the table.
         if len(np.unique(cases.area)) > len(ids) - len(join.areas_without_rows):
@@ -155,7 +160,7 @@ def _sources(
 
 
 def _enter_rows(ledger: Ledger, rows: Rows, placed: Placed) -> None:
-    every, settings = placed.rows, placed.rows.settings
+    every, settings = placed.amounts, placed.amounts.settings
     ledger.enter(IN_FILE, every.sums())
     for part in rows.left_out:
         names = (name if name in every.frame else None for name in (settings.response, size_column(settings)))

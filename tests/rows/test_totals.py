@@ -106,6 +106,15 @@ def test_a_total_stands_in_for_parts_that_are_withheld():
     assert "both" not in set(reading(table, strata=["sex"]).prepared().data.frame["sex"])
 
 
+def test_nothing_is_said_of_cells_in_rows_that_are_left_out():
+    truth = strata_table(15, year=[2019, 2020, 2021])
+    table = with_total(truth, "year", "Total").astype({"cases": object})
+    assert reading(table, covariates=["year"]).prepared().data.frame["year"].dtype == float
+    table.loc[:71:3, "cases"] = "Suppressed"
+    assert_reads_as(pipeline := reading(table), truth)
+    assert not cautions(pipeline)
+
+
 def test_a_rounded_total_is_used_with_a_caution_that_mends_it():
     truth = strata_table(6, 0.01, sex=["F", "M"])
     table = with_total(truth, "sex", "Persons")

@@ -11,7 +11,7 @@ def on_data_page(user, pipeline):
 def test_a_change_is_made_listed_and_undone(user):
     truth = strata_table(0, sex=["F", "M"])
     on_data_page(user, reading(with_total(truth, "sex", "T"), data_id=None))
-    assert user.app.table[0].value["Rows"].str.replace("\\", "").tolist() == ["75", "−25", "50"]
+    assert user.app.table[0].value["Rows"].tolist() == [75, -25, 50]
     user.set("Column", "sex").set("Value", "M").set("Change", "drop").click("Make this change")
     assert_reads_as(user.pipeline, truth[truth["sex"] == "F"])
     assert "Keep the rows where 'sex!=M'" in user.text()

@@ -65,6 +65,8 @@ class Excess:
     """A phrase that can follow "Left out:"."""
     proved: np.ndarray
     """The rows that take part in a sum which comes out exactly."""
+    column: str | None = None
+    """The one that marks the total."""
 
 
 def spread_over(part: np.ndarray, within: np.ndarray) -> np.ndarray:

@@ -186,7 +186,9 @@ def _largest_in_place(figures: Figures) -> np.ndarray:
     return level
 
 
-def _excess(figures: Figures, level: np.ndarray, claim: _Claim, named: str, parts_needed: bool) -> list[Excess]:
+def _excess(
+    figures: Figures, level: np.ndarray, claim: _Claim, column: str | None, total: str, parts_needed: bool
+) -> list[Excess]:
     """Where the parts fall short or are withheld, a complete total says more, and is kept in their place."""
     place, is_total, is_part = pd.factorize(figures.place)[0], level == claim.total, np.isin(level, claim.parts)
     exact = claim.exact()
@@ -197,9 +199,10 @@ def _excess(figures: Figures, level: np.ndarray, claim: _Claim, named: str, part
         # A total also holds the parts that were left out, so it can stand only where all of them were.
         stands_in = np.full(len(level), not (wanted & is_part).any())
     proved = exact[place] & (is_total | is_part)
+    named = "" if column is None else f" ({quoted(column)} is {_shown(total)})"
     return [
-        Excess(is_total & ~stands_in, f"totals of other rows of their area{named}", proved),
-        Excess(is_part & stands_in, f"incomplete parts of a total that is used instead{named}", proved),
+        Excess(is_total & ~stands_in, f"totals of other rows of their area{named}", proved, column),
+        Excess(is_part & stands_in, f"incomplete parts of a total that is used instead{named}", proved, column),
     ]
 
 
@@ -214,14 +217,13 @@ def level_totals(figures: Figures, needed: Collection[str]) -> tuple[list[Excess
             level, levels = distinct_ids(figures.labels[name])
             proved, doubted = _claims(figures, level) if len(levels) <= 2 * _MOST_LEVELS else (None, None)
         if proved:
-            named = f" ({quoted(name)} is {_shown(levels[proved.total])})"
-            return _excess(figures, level, proved, named, name in needed), []
+            return _excess(figures, level, proved, name, levels[proved.total], name in needed), []
         if doubted:
             cautions.append(_doubt(name, levels, doubted, name in needed))
     if not cautions and _claims(sample, _largest_in_place(sample))[0]:
         level = _largest_in_place(figures)
         if proved := _claims(figures, level)[0]:
-            return _excess(figures, level, proved, "", bool(needed)), []
+            return _excess(figures, level, proved, None, "", bool(needed)), []
     return [], cautions
 
 

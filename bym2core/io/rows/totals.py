@@ -18,6 +18,8 @@ class Totals:
     proved: np.ndarray
     """The rows that take part in a sum which comes out exactly."""
     cautions: list[str]
+    columns: frozenset[str] = frozenset()
+    """Those in which a total was proved."""
 
     @classmethod
     def none(cls, rows: int) -> "Totals":
@@ -51,6 +53,7 @@ def find_totals(
     """
     left_out = dict(known or {})
     kept, proved, cautions = np.ones(len(figures), dtype=bool), np.zeros(len(figures), dtype=bool), list[str]()
+    columns = set[str]()
     for rows in left_out.values():
         kept &= ~rows
     while kept.any():
@@ -64,7 +67,8 @@ def find_totals(
             left_out[excess.reason] = left_out.get(excess.reason, False) | rows
             kept &= ~rows
             proved |= spread_over(excess.proved, among)
+            columns |= {excess.column} if excess.column is not None else set()
     for total in stated:
         if abs(total - figures.events[kept].sum()) <= tolerance(figures.events[kept], total):
             proved |= kept
-    return Totals(left_out, kept, proved, cautions)
+    return Totals(left_out, kept, proved, cautions, frozenset(columns))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -146,17 +147,16 @@ def reconciliation(pipeline: Pipeline) -> None:
 
 
 def _account(table: pd.DataFrame) -> None:
-    def written(value: float, is_change: bool) -> str:
-        digits = f"{abs(value):,.{0 if abs(value - round(value)) < 0.005 else 2}f}"
-        return "" if is_change and digits == "0" else ("−" if value < 0 else "+" * is_change) + digits
+    shown = table.rename(index=lambda item: f"**{item}**" if item in (IN_FILE, USED) else plain(item)).rename_axis(None)
+    styled = shown.style.format(_written).format(
+        partial(_written, is_change=True), subset=(shown.index[1:-1], shown.columns)
+    )
+    st.table(styled, border="horizontal")
 
-    lines = {
-        plain(item) if is_change else f"**{item}**": [plain(written(value, is_change)) for value in values]
-        for item, values in zip(table.index, table.to_numpy(dtype=float), strict=True)
-        for is_change in [item not in (IN_FILE, USED)]
-    }
-    shown = pd.DataFrame(list(lines.values()), list(lines), table.columns)
-    st.table(shown, border="horizontal")
+
+def _written(value: float, is_change: bool = False) -> str:
+    digits = f"{abs(value):,.{0 if abs(value - round(value)) < 0.005 else 2}f}"
+    return "" if is_change and digits == "0" else plain(("−" if value < 0 else "+" * is_change) + digits)
 
 
 def changes(pipeline: Pipeline) -> None:
