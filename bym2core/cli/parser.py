@@ -13,7 +13,7 @@ _GRAPH_GROUPS = ("boundaries", "neighbours")
 _APPLY_GROUPS = ("boundaries", "table", "rows", "join")
 # Policies are written back as they came, and one with no area keeps its row.
 _NOT_FOR_APPLY = ("wide", "count_rows", "drop_unmatched")
-_NOTING_REPEATS = ("response", "exposure")
+_NOTING_REPEATS = ("response", "exposure", "trials")
 _KINDS: dict[str, dict[str, Any]] = {
     "column": {"metavar": "COL"},
     "columns": {"metavar": "COL", "action": "append"},

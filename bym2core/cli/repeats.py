@@ -16,9 +16,10 @@ from bym2core.workflow.rows import used_columns
 def repeat_cautions(pipeline: Pipeline, given: dict[str, list[str]]) -> list[str]:
     """`given` has every value of each role's flag, in order."""
     given = {role: names for role, names in given.items() if len(set(names)) > 1 and names[-1]}
-    if not (given and pipeline.inputs.data):
+    if not given:
         return []
-    table, model = pipeline.table(), pipeline.settings.model
+    table, model = pipeline.rows(), pipeline.settings.model
+    columns = dict(() if table.areas is None else table.areas.items()) | dict(table.frame.items())
     in_use = [column_named(name, table.frame.columns) for name in used_columns(model)]
     repeated = {}
     for role, names in given.items():
@@ -27,7 +28,7 @@ def repeat_cautions(pipeline: Pipeline, given: dict[str, list[str]]) -> list[str
         lost = [
             name
             for name in dict.fromkeys(earlier)
-            if name in table.frame and name not in in_use and _is_usable(table.frame[name], table.decimal, is_count)
+            if name in columns and name not in in_use and _is_usable(columns[name], table.decimal, is_count)
         ]
         if lost:
             repeated[role] = [*lost, last]

@@ -11,17 +11,23 @@ from bym2core.io.rows.ledger import Ledger
 from bym2core.io.rows.repeats import period_columns
 from bym2core.io.rows.strata import shared_levels
 from bym2core.messages import InputError, counted, listing, quoted, rows_named
+from bym2core.model.families import FAMILIES
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings
 from bym2core.workflow.counted import Counted
 from bym2core.workflow.rows import AMOUNTS, columns_in, explaining_columns, size_column
 
 LEAVE_OUT = Remedy.of("Leave these rows out", drop_unmatched=True)
+_UNEVEN = 4
 
 
 def is_line_list(cases: Counted) -> bool:
     events = cases.values(cases.settings.response)
-    return events is not None and bool((events == 1).all())
+    if events is None:
+        return False
+    # A list of losses has no zeros, and as many rows to an area as it has claims.
+    of_losses = FAMILIES[cases.settings.family].takes_power and (events > 0).all()
+    return bool((events == 1).all() or (of_losses and len(np.unique(np.bincount(cases.area))) > _UNEVEN))
 
 
 def _varies(rows: Counted, name: str, keys: Sequence[str]) -> bool:
@@ -84,9 +90,19 @@ def against_map(
     if single:
         merged = _with_every_area(merged, keys, ids)
         notes += _zeros_note(merged, ids)
+    elif keys and not (cases.figures().events == 0).any() and _has_gaps(merged, keys):
+        listed, merged = len(merged), _with_every_area(merged, keys, ids)
+        gaps = counted(len(merged) - listed, "combination")
+        notes.append(
+            Caution(f"The table shows no zeros, and has no row for {gaps} of area{per}. Those were taken for 0.")
+        )
     merged = replace(merged, frame=merged.frame.assign(**attributes.iloc[merged.area].set_axis(merged.frame.index)))
     _account(ledger, "Added up, with the boundaries' exposure", cases, merged)
     return merged, notes
+
+
+def _has_gaps(cases: Counted, keys: Sequence[str]) -> bool:
+    return len(cases) < len(np.unique(cases.area)) * len(group_rows(*cases.codes(keys)))
 
 
 def _with_every_area(cases: Counted, keys: Sequence[str], ids: pd.Index) -> Counted:

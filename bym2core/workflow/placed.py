@@ -12,11 +12,12 @@ from bym2core.io.joins.placement import Placement, place_ids
 from bym2core.io.joins.rows import Join, join_rows
 from bym2core.io.rows.figures import Figures
 from bym2core.io.rows.totals import Totals, find_totals, totals_before_choosing
-from bym2core.io.tables.cells import could_be_numbers
-from bym2core.io.tables.numbers import dashes, numbers
+from bym2core.io.tables.cells import DASHES, Cells, Kind, could_be_numbers
+from bym2core.io.tables.numbers import numbers
 from bym2core.io.tables.totals import subtotal_cautions
 from bym2core.messages import InputError, counted, offering, quoted, rows_named
 from bym2core.model.families import FAMILIES
+from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings, ModelSettings, RowSettings
 from bym2core.workflow.counted import Counted, known_sum
 from bym2core.workflow.rows import (
@@ -67,7 +68,9 @@ class Placed:
 
     def _called_totals(self, rows: Counted) -> list[str]:
         figures = rows.figures(self.place[self.totals.kept])
-        figures = replace(figures, labels=figures.labels.drop(columns=list(self.totals.columns)))
+        figures = replace(
+            figures, labels=figures.labels.loc[:, [name not in self.totals.columns for name in figures.labels]]
+        )
         sizes = None if FAMILIES[rows.settings.family].measured else figures.events
         return subtotal_cautions(figures.labels, sizes) if subtotal_cautions(figures.sample().labels) else []
 
@@ -88,7 +91,8 @@ def placed_rows(
     place = area if (placement.position >= 0).all() else np.where(area >= 0, area, len(ids) + placement.codes)
     named = {*explaining_columns(settings), *counting.exposure_per}
     unlabelled = {*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns, "geometry"} - named
-    labels = pd.DataFrame(rows.frame.loc[:, ~(rows.frame.columns.isin(unlabelled) | rows.frame.columns.duplicated())])
+    named_so = np.array([name in unlabelled for name in rows.frame.columns], dtype=bool)
+    labels = pd.DataFrame(rows.frame.loc[:, ~(named_so | rows.frame.columns.duplicated())])
     amounts = [name for name in own if name in (response, size)]
 
     def read(rows: Rows) -> Placed:
@@ -107,15 +111,30 @@ def placed_rows(
     if response not in amounts or not (dashed := found.amounts.frame[response].isna().to_numpy(copy=True)).any():
         return found
     counts = rows.frame[response]
-    dashed[dashed] = dashes(counts[dashed])
-    if not dashed.any():
+    dashed[dashed] = _missing_marks(counts[dashed])
+    marks = [str(mark).strip() for mark in counts[dashed].astype(object).fillna("").unique()]
+    are_dashes = set(marks) <= set(DASHES)
+    if not dashed.any() or not (are_dashes or (len(marks) == 1 and not (found.amounts.frame[response] == 0).any())):
         return found
     zeroed = read(replace(rows, frame=rows.frame.assign(**{str(response): counts.astype(object).mask(dashed, "0")})))
-    said = (
-        f"Column {quoted(response)} has a dash in {rows_named(counts.index[dashed])}. The table's own totals leave "
-        "nothing for those rows, so it was read as zero."
+    if not zeroed.totals.proved[dashed].all():
+        return found
+    has = "a dash" if are_dashes else quoted(marks[0]) if marks[0] else "nothing"
+    said = f"Column {quoted(response)} has {has} in {rows_named(counts.index[dashed])}. The table's own totals leave "
+    if are_dashes:
+        return replace(zeroed, of_dashes=(f"{said}nothing for those rows, so it was read as zero.",))
+    # A total may as well be the sum of what is known.
+    doubt = Caution(
+        f"{said}nothing for those rows, and it shows no zeros. They count as missing, which pushes rates up if "
+        "they are 0.",
+        [Remedy.of("Read them as zero", zero=(f"{response}={marks[0]}",))],
     )
-    return replace(zeroed, of_dashes=(said,)) if zeroed.totals.proved[dashed].all() else found
+    return replace(found, of_dashes=(doubt,))
+
+
+def _missing_marks(column: pd.Series) -> np.ndarray:
+    cells = Cells.of(column)
+    return (cells.kind == Kind.MISSING)[cells.codes]
 
 
 def earlier_totals(

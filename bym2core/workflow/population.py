@@ -1,12 +1,13 @@
 """A second table, which holds the exposure that the table of cases lacks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from bym2core.ids import distinct_ids, match_ids
+from bym2core.ids import column_named, distinct_ids, match_ids
 from bym2core.io.joins.placement import Placement
 from bym2core.io.rows.conditions import cells_equal, parsed
 from bym2core.io.rows.edits import edited_table
@@ -41,6 +42,14 @@ class Population:
     reading: Reading
     settings: dict[str, Any]
     """Those that state what was guessed."""
+
+    def spelt_as(self, names: Iterable[str]) -> "Population":
+        """With these names for the columns that differ from them in case or spacing alone."""
+        columns = self.rows.frame.columns
+        renamed = {column_named(name, columns): name for name in names if name not in columns}
+        renamed = {old: new for old, new in renamed.items() if old not in self.placement.columns}
+        left_out = tuple(replace(part, cells=part.cells.rename(columns=renamed)) for part in self.rows.left_out)
+        return replace(self, rows=replace(self.rows, frame=self.rows.frame.rename(columns=renamed), left_out=left_out))
 
 
 def _reading(options: tuple[tuple[str, Any], ...]) -> Reading:

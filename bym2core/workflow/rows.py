@@ -1,6 +1,7 @@
 """A table's rows with the areas that they lie in, and its columns typed for the roles that the model gives them."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import pandas as pd
 
@@ -70,7 +71,7 @@ def typed(
 ) -> tuple[pd.DataFrame, list[str]]:
     if frame.columns.has_duplicates:
         raise InputError(f"Two columns are named {listing(frame.columns[frame.columns.duplicated()])}. Rename one.")
-    columns, notes, family = {}, [], FAMILIES[settings.family]
+    columns, notes, family = dict[Any, pd.Series](), list[str](), FAMILIES[settings.family]
     if settings.suppressed and not family.whole_numbers:
         raise InputError(f"Only counts can be hidden in a range, and the {family.title} family has none. Leave it out.")
     explaining, amounts = explaining_columns(settings), columns_in(settings, (*AMOUNTS, "offset"))
@@ -89,12 +90,12 @@ def typed(
         else:
             columns[name], more = numbers.covariate(column, decimal, settings.categorical)
         notes += more
-        if (
-            not as_written
-            and columns[name].dtype.kind == "f"
-            and name not in (*categories, settings.row, settings.column)
-        ):
-            counts_things = name in (size_column(settings), settings.response) and family.whole_numbers
-            columns[name], more = without_codes(columns[name], never_negative=counts_things)
+    size = size_column(settings)
+    partners = {settings.response: size, size: settings.response}
+    for name in () if as_written else frame:
+        if columns[name].dtype.kind == "f" and name not in (*categories, settings.row, settings.column):
+            is_amount = name in amounts and not family.measured and name != settings.offset
+            partner = columns[partners[name]].to_numpy() if partners.get(name) in columns and is_amount else None
+            columns[name], more = without_codes(columns[name], is_amount, partner)
             notes += more
     return pd.DataFrame(columns, index=frame.index, copy=False), notes

@@ -8,21 +8,21 @@ import numpy as np
 import pandas as pd
 
 from bym2core.io.joins.rows import Join
-from bym2core.io.rows.cancellations import netting
 from bym2core.io.rows.edits import added_to, adding_to
 from bym2core.io.rows.ledger import IN_FILE, Ledger
 from bym2core.io.rows.outsiders import outsiders, uneven_rows
 from bym2core.io.rows.repeats import repeated_exposure
-from bym2core.io.rows.sentinels import more_events_than_people, treating_as_missing
+from bym2core.io.rows.sentinels import more_events_than_people
 from bym2core.io.rows.wide import stacking_remedies
 from bym2core.io.tables.table import doubting_layout
-from bym2core.messages import InputError, counted, listing, offering, quoted, require_column, rows_named
+from bym2core.messages import InputError, listing, offering, quoted, require_column
 from bym2core.model.families import FAMILIES
-from bym2core.model.responses import range_columns, refuse_rows
+from bym2core.model.responses import range_columns
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings, ModelSettings, RowSettings
 from bym2core.workflow.counted import Counted
 from bym2core.workflow.denominators import against_map, against_table, counted_once, is_line_list
+from bym2core.workflow.impossible import netted, refuse_codes
 from bym2core.workflow.placed import FOR_BOUNDARIES, Placed, placed_rows, sum_of
 from bym2core.workflow.population import Population, people_of
 from bym2core.workflow.rows import (
@@ -97,6 +97,7 @@ def _tally(
     drop_unmatched: bool,
     population: Population | None,
 ) -> Tally:
+    population = population and population.spelt_as([*used_columns(settings), *counting.exposure_per])
     own, borrowed = _sources(rows, settings, counting, population)
     placed, ledger = placed_rows(rows, ids, settings, counting, own), Ledger()
     join, kept = placed.join(ids), placed.totals.kept
@@ -107,7 +108,8 @@ def _tally(
     remedies = (*placed.placement.remedies[:ahead], *keeping, *placed.placement.remedies[ahead:])
     cases, of_areas = cases.take(cases.area >= 0), None
     if len(cases) and settings.response:
-        cases, of_netting = _netted(cases, ledger)
+        cases, of_netting = netted(cases, ledger)
+        refuse_codes(cases)
         attributes, of_attributes = _attributes(rows, borrowed, settings, counting)
         of_areas = attributes[[name for name in borrowed if name in settings.joint_terms]] if borrowed else None
         if population:
@@ -172,43 +174,6 @@ def _enter_rows(ledger: Ledger, rows: Rows, placed: Placed) -> None:
     ).items():
         if chosen.any():
             ledger.leave_out(reason, every.frame.index[chosen], every.sums(chosen))
-
-
-def _netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
-    settings, size = rows.settings, size_column(rows.settings)
-    amounts = [name for name in columns_in(settings, AMOUNTS) if name in rows.frame]
-    if FAMILIES[settings.family].measured or not any((rows.frame[name].to_numpy() < 0).any() for name in amounts):
-        return rows, []
-    cells = rows.cells(
-        [name for name in (*explaining_columns(settings), *columns_in(settings, ("offset",))) if name in rows.frame]
-    )
-    found = netting(rows.frame[amounts], size if size in amounts else None, cells.of_row, rows.labels)
-    if found is None:
-        _refuse_negative_code(rows)
-        return rows, []
-    negative = [name for name in amounts if (rows.frame[name] < 0).any()]
-    leaving = Remedy.of("Leave out every negative row", where=tuple(f"{name}>=0" for name in negative))
-    if found.unsettled.any():
-        raise InputError(
-            f"{listing(negative)} is negative in {rows_named(rows.frame.index[found.unsettled])}, by more than the "
-            "other rows of that area and those covariates hold. Add the rows that they cancel, or correct them.",
-            remedies=[leaving],
-        )
-    netted = rows.merged(found.groups, empty_is_zero=True)
-    ledger.enter("Cancellations netted off", netted.sums() - rows.sums())
-    where = f"{counted(int(found.negative.sum()), 'row')} ({rows_named(rows.frame.index[found.negative])})"
-    said = f"{listing(negative)} is negative in {where}. They were taken for cancellations, and netted against"
-    if found.by:
-        return netted, [f"{said} the rows of the same {quoted(found.by)}, or else others like them in that area."]
-    return netted, [Caution(f"{said} like rows of their area, since no column names the policy.", [leaving])]
-
-
-def _refuse_negative_code(rows: Counted) -> None:
-    """One negative count, such as -1, mostly stands for a missing one. The model refuses whatever else is negative."""
-    events, name = rows.figures().events, str(rows.settings.response)
-    if FAMILIES[rows.settings.family].whole_numbers and len(codes := np.unique(events[events < 0])) == 1:
-        fix = "Counts cannot be. Leave a missing count empty."
-        refuse_rows(rows.frame, name, events < 0, "is negative", fix, [treating_as_missing(name, codes.tolist())])
 
 
 def _attributes(

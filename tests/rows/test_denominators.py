@@ -49,13 +49,32 @@ def test_a_repeated_population_is_doubted_and_counted_once(levels):
 
 @pytest.mark.parametrize(
     "periods",
-    [[2019, 2020], ["2019Q1", "2019Q2"], ["2019/20", "2020/21"], ["31.12.2019", "31.12.2020"], [201901, 201902]],
-    ids=range(5),
+    [
+        [2019, 2020],
+        ["2019Q1", "2019Q2"],
+        ["2019/20", "2020/21"],
+        ["31.12.2019", "31.12.2020"],
+        [201901, 201902],
+        ["FY19", "FY20"],
+        ["janv.", "févr."],
+        ["令和2年", "令和3年"],
+        [2563, 2564],
+    ],
+    ids=range(9),
 )
 def test_one_census_population_may_stand_for_each_period(periods):
     table = strata_table(1, vuosi=periods)
     table["pop"] = table.groupby("area")["pop"].transform("first")
     assert not cautions(reading(table))
+
+
+def test_numbered_causes_are_no_periods():
+    assert cautions(reading(by_cause(strata_table(2)).replace({"cause": {"x": 410, "y": 411, "z": 412}})))
+
+
+def test_periods_that_a_table_without_zeros_leaves_out_have_no_events():
+    truth = strata_table(6, 0.0002, week=[1, 2, 3]).assign(pop=MAP_PEOPLE.repeat(3))
+    assert_reads_as(reading(truth[truth["cases"] > 0].drop(columns="pop"), exposure="people"), truth)
 
 
 def test_rates_by_cause_may_share_a_population():
@@ -187,6 +206,15 @@ def test_a_claim_that_is_reversed_goes_with_its_cost():
     np.testing.assert_allclose(used(reading(table, cost="cost"), "cost"), by_area(written.drop(undone.index), "cost"))
 
 
+def test_claims_on_rows_of_their_own_and_cancellations_at_a_later_age_join_their_policies():
+    written = transactions(3)[0].assign(age=np.arange(600) % 50)
+    cancelled = written[written["cases"] == 0].head(30).assign(pop=-0.25, age=lambda rows: rows["age"] + 1)
+    table = pd.concat([written.assign(cases=0), written[written["cases"] > 0].assign(pop=0), cancelled])
+    pipeline = reading(table, covariates=["age"])
+    assert_reads_as(pipeline, table)
+    assert pipeline.prepared().data.frame["age"].tolist() == written["age"].tolist()
+
+
 def test_a_negative_count_that_reverses_nothing_is_offered_as_a_code():
     table = transactions(1)[0]
     table.loc[[3, 50], "cases"] = -1
@@ -198,5 +226,5 @@ def test_a_negative_count_that_reverses_nothing_is_offered_as_a_code():
 def test_a_cancellation_beyond_all_that_its_area_has_is_refused():
     table = transactions(2)[1]
     table.loc[len(table) - 1, "pop"] = -500
-    with pytest.raises(InputError, match=r"negative in rows? .*641, by more than"):
+    with pytest.raises(InputError, match=r"In rows? .*641, 'pop' is negative, by more than"):
         reading(table).prepared()

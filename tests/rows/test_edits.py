@@ -92,10 +92,16 @@ def test_some_of_the_years_can_be_pooled():
     repeated = {"response": ["cases_2021", "cases_2022"], "exposure": ["pop_2021", "pop_2022"]}
     (remedy,) = pooling_remedies(list(wide), repeated)
     assert_reads_as(reading(wide, **remedy.keywords), truth[truth["year"] > 2020])
-    assert not pooling_remedies(list(wide), {"response": ["cases_2021", "pop_2021"]})
+    short = wide.rename(columns=lambda name: name.replace("_20", "").upper()).rename(columns={"AREA": "area"})
+    (remedy,) = pooling_remedies(list(short), {"response": ["CASES20", "CASES22"], "exposure": ["POP20", "POP22"]})
+    assert_reads_as(reading(short, **remedy.keywords), truth[truth["year"] != 2021])
+    assert not pooling_remedies(list(wide), {"response": ["cases_2021", "pop_2020"]})
 
 
-@pytest.mark.parametrize(("code", "certain"), [(-666666666, True), (999999999, True), (-999, False), (999999, False)])
+@pytest.mark.parametrize(
+    ("code", "certain"),
+    [(-666666666, True), (999999999, True), (-999, True), (-1, False), (999999, True), (555555, False)],
+)
 def test_a_code_in_a_covariate_is_read_as_missing_or_doubted(code, certain):
     table = strata_table(2).assign(income=np.linspace(30_000, 90_000, 25).round())
     table.loc[4, "income"] = code
@@ -109,7 +115,7 @@ def test_a_code_in_a_covariate_is_read_as_missing_or_doubted(code, certain):
 
 def test_repeated_digits_among_like_values_are_values():
     table = strata_table(3).assign(income=np.linspace(30_000, 99_999, 25), age=np.linspace(11, 99, 25).round())
-    table.loc[0, ["pop", "cases"]] = [412_345, 777]
+    table.loc[0, ["pop", "cases"]] = [512_345, 999]
     assert not cautions(reading(table, covariates=["income", "age"]))
 
 

@@ -115,15 +115,58 @@ def test_nothing_is_said_of_cells_in_rows_that_are_left_out():
     assert not cautions(pipeline)
 
 
-def test_a_rounded_total_is_used_with_a_caution_that_mends_it():
+def test_a_rounded_total_is_used_in_place_of_its_parts():
     truth = strata_table(6, 0.01, sex=["F", "M"])
     table = with_total(truth, "sex", "Persons")
     table[["pop", "cases"]] = (table[["pop", "cases"]] / 5).round() * 5
+    np.testing.assert_array_equal(used(reading(table), "cases"), by_area(table[table["sex"] == "Persons"], "cases"))
+    assert_reads_as(reading(table, strata=["sex"]), table[table["sex"] != "Persons"])
+
+
+def test_a_total_that_chance_could_have_made_is_only_doubted():
+    truth = strata_table(6, 0.01, sex=["F", "M"]).head(4)
+    table = with_total(truth, "sex", "P")
     pipeline = reading(table)
     assert_reads_as(pipeline, table)
-    (caution,) = cautions(pipeline)
-    assert_reads_as(followed(pipeline, caution), table[table["sex"] == "Persons"])
-    assert_reads_as(followed(pipeline, caution, 1), table[table["sex"] != "Persons"])
+    assert_reads_as(followed(pipeline, cautions(pipeline)[0], 1), truth)
+
+
+def test_a_total_that_is_split_in_two_ways_counts_once():
+    truth = strata_table(16, sex=["F", "M"], age=["young", "middle", "old"])
+    table = with_total(with_total(truth, "age", "all"), "sex", "all")
+    margins = table[(table["sex"] == "all") | (table["age"] == "all")]
+    assert_reads_as(reading(margins), truth)
+    assert_reads_as(reading(margins.assign(sex=margins["sex"] + margins["age"]).drop(columns="age")), truth)
+
+
+def test_events_alone_prove_a_total_whose_exposure_is_no_sum():
+    truth = strata_table(17, year=[2020, 2021, 2022])
+    table = with_total(truth, "year", "2020-22")
+    table.loc[len(truth) :, "pop"] //= 3
+    assert_reads_as(reading(table), truth)
+    rare = strata_table(18, 0.0001, age=list("abcd"))
+    assert_reads_as(reading(with_total(rare, "age", 0).query("cases > 0 or age == 0")), rare)
+
+
+def test_a_disease_of_one_sex_leaves_that_sex_a_part():
+    truth = strata_table(19, sex=["F", "M"])
+    truth.loc[truth["sex"] == "M", "cases"] = 0
+    assert_reads_as(reading(with_total(truth, "sex", "T")), truth)
+
+
+def test_provinces_that_all_bear_their_capitals_names_are_found_in_each_year():
+    truth = strata_table(20, year=[2020, 2021])
+    blocks = [with_total(block, "area", block["area"].iloc[2]) for _, block in truth.groupby(truth.index // 10)]
+    assert_reads_as(reading(pd.concat(blocks)), truth)
+
+
+def test_an_empty_count_that_the_total_leaves_nothing_for_may_be_read_as_zero():
+    truth = strata_table(9, 0.0001)
+    table = with_total(truth, "area", "Brasil")
+    pipeline = reading(table.assign(cases=table["cases"].astype(str).replace("0", "")))
+    mended = followed(pipeline, cautions(pipeline)[0])
+    assert pipeline.prepared().data.frame["cases"].isna().any()
+    np.testing.assert_array_equal(mended.prepared().data.frame["cases"], truth["cases"])
 
 
 def test_a_level_that_is_only_called_a_total_is_doubted_if_it_is_the_larger():

@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from bym2core.grouping import group_rows
 from bym2core.io.rows.figures import Excess, Figures, surprise_of_equal_counts, tolerance
 
 _REASON = "totals of other areas"
 _PROOF = np.log(1e4)  # Of the surprise that a sum comes out by chance.
+_SEVERAL, _PROOF_AMONG_SEVERAL = 3, np.log(100)  # Each sum that comes out bears out the others.
 _DEEPEST = 4  # Levels of a hierarchy, each of which adds up the whole map once.
 _FEWEST_PARTS = 5  # No ordinary area is exactly as large as this many others, which are all that there are.
+_MOST_SLICES = 500
 _MOST_TRIED = 2_000
 _ROWS_AS_UNITS = 1.5  # With fewer rows than this to a place, a second row is itself suspect.
 
@@ -51,18 +54,41 @@ def _resolution(values: np.ndarray) -> float:
 
 def area_totals(figures: Figures) -> list[Excess]:
     sizes = np.bincount(figures.place)
-    by_row = len(figures) < _ROWS_AS_UNITS * np.count_nonzero(sizes)
-    suspect = ~figures.matched | (sizes > 1)[figures.place] if by_row else ~figures.matched
+    by_row = len(figures) < _ROWS_AS_UNITS * int(np.count_nonzero(sizes))
+    found = _among(figures, by_row)
+    if not by_row and not found[0].any() and _has_doubled_places(sizes[figures.place[figures.matched]]):
+        # A province that bears a town's name shows only within one year or sex, where each place has one row.
+        slices = group_rows(np.zeros(len(figures), dtype=int), *figures.dimensions().values())
+        for number in range(len(slices) if 1 < len(slices) <= _MOST_SLICES else 0):
+            rows = slices.of_row == number
+            found[:, rows] = _among(figures.take(rows), by_row=True)
+    return [Excess(found[0], _REASON, found[1])] if found[0].any() else []
+
+
+def _has_doubled_places(rows_in_place: np.ndarray) -> bool:
+    """Whether some places have twice as many rows as the usual place, and all others just that many."""
+    kinds = np.flatnonzero(np.bincount(rows_in_place))
+    return len(kinds) > 1 and not (kinds % kinds[0]).any() and kinds[-1] <= 3 * kinds[0]
+
+
+def _among(figures: Figures, by_row: bool) -> np.ndarray:
+    """Two masks of the rows: the totals, and all that take part in them."""
+    suspect = ~figures.matched | (np.bincount(figures.place) > 1)[figures.place] if by_row else ~figures.matched
     if not suspect.any() or not figures.matched.any():
-        return []
+        return np.zeros((2, len(figures)), dtype=bool)
     units = _units(figures, np.arange(len(figures)) if by_row else pd.factorize(figures.place)[0])
-    if (units.size < 0).any() or not np.isfinite(units.size).all():
-        return []
-    is_total, proved = np.zeros((2, len(units.size)), dtype=bool)
-    if not _of_whole_map(units, is_total, proved):
-        _of_neighbouring_rows(units, np.unique(units.of_row[suspect]), is_total, proved)
+    is_total, proved = found = np.zeros((2, len(units.size)), dtype=bool)
+    if (units.size >= 0).all():
         _of_whole_map(units, is_total, proved)
-    return [Excess(is_total[units.of_row], _REASON, proved[units.of_row])] if is_total.any() else []
+        suspects = np.unique(units.of_row[suspect])
+        suspects, together = suspects[~is_total[suspects]], found.copy()
+        _of_neighbouring_rows(units, suspects, _PROOF_AMONG_SEVERAL, *together)
+        if together[0].sum() >= is_total.sum() + _SEVERAL:
+            found |= together
+        elif together[0].sum() > is_total.sum():
+            _of_neighbouring_rows(units, suspects, _PROOF, is_total, proved)
+        _of_whole_map(units, is_total, proved)
+    return found[:, units.of_row]
 
 
 def _units(figures: Figures, of_row: np.ndarray) -> _Units:
@@ -72,12 +98,12 @@ def _units(figures: Figures, of_row: np.ndarray) -> _Units:
     return _Units(of_row, size, events, unknown > 0, matched, figures.exposure is not None)
 
 
-def _of_whole_map(units: _Units, is_total: np.ndarray, proved: np.ndarray) -> bool:
-    """Marks the unmatched units that hold the whole map, together or alone. True if none are left."""
+def _of_whole_map(units: _Units, is_total: np.ndarray, proved: np.ndarray) -> None:
+    """Marks the unmatched units that hold the whole map, together or alone."""
     rest, parts = np.flatnonzero(~units.matched & ~is_total), np.flatnonzero(units.matched & ~is_total)
     whole = units.size[parts].sum()
     if not len(rest) or whole <= 0:
-        return not len(rest)
+        return
     largest = rest[np.argsort(-units.size[rest])]
     times = min(round(units.size[rest].sum() / whole), _DEEPEST)
     trials = [(rest, np.tile(parts, times), _PROOF)] * bool(times)
@@ -87,14 +113,15 @@ def _of_whole_map(units: _Units, is_total: np.ndarray, proved: np.ndarray) -> bo
     for total, among, needed in trials:
         if units.surprise(total, among, whole) > needed:
             is_total[total] = proved[total] = proved[among] = True
-            return len(total) == len(rest)
-    return False
+            return
 
 
-def _of_neighbouring_rows(units: _Units, suspects: np.ndarray, is_total: np.ndarray, proved: np.ndarray) -> None:
+def _of_neighbouring_rows(
+    units: _Units, suspects: np.ndarray, proof: float, is_total: np.ndarray, proved: np.ndarray
+) -> None:
     """Marks units that add up those just above or below. The smaller go first, so a hierarchy comes apart in order."""
     tried = suspects[np.argsort(units.size[suspects], kind="stable")][-_MOST_TRIED:]
-    running = np.r_[0, np.cumsum(units.size)]
+    running = np.r_[0, np.cumsum(units.size * ~is_total)]
     for unit in tried:
         size = units.size[unit]
         slack = 1e-3 * size
@@ -104,7 +131,7 @@ def _of_neighbouring_rows(units: _Units, suspects: np.ndarray, is_total: np.ndar
             run = np.arange(start, end)[::step]
             run = run[~is_total[run]]
             run = run[np.cumsum(units.size[run]) <= size + tolerance(units.size[run], size)]
-            needed = _PROOF + np.log(2 * len(tried))
+            needed = proof + np.log(2 * len(tried))
             if len(run) > 1 and units.surprise(np.array([unit]), run, units.size[run].mean()) > needed:
                 is_total[unit] = proved[unit] = proved[run] = True
                 running[unit + 1 :] -= size

@@ -18,6 +18,7 @@ class Netting:
     groups: Groups
     """Rows that become one. Most stay alone."""
     negative: np.ndarray
+    """The rows that cannot stand alone: negative ones, and claims with no exposure."""
     by: str | None
     """The column that names the policy, if there is one."""
     unsettled: np.ndarray
@@ -29,18 +30,20 @@ def net_sums(groups: Groups, values: np.ndarray) -> np.ndarray:
     return np.where(np.abs(net) <= _ROUNDING * groups.sums(np.abs(values)), 0, net)
 
 
-def netting(amounts: pd.DataFrame, size: str | None, cell: np.ndarray, labels: pd.DataFrame) -> Netting | None:
-    """None if the negative amounts are no cancellations. Rows net only within a `cell`, where they share a rate.
+def netting(
+    amounts: pd.DataFrame, size: str | None, area: np.ndarray, cell: np.ndarray, labels: pd.DataFrame
+) -> Netting | None:
+    """None if the negative amounts are no cancellations. Rows net within a `cell`, where they share a rate.
 
     Without a column that names the policy, a negative count may as well be a code for a missing one. Then only rows
     with a negative `size` and nothing positive are taken, and only if the cell has a row that each could reverse.
     """
     values = np.nan_to_num(amounts.to_numpy(dtype=float))
-    negative = (values < 0).any(axis=1)
+    exposure = None if size is None else values[:, amounts.columns.get_loc(size)]
+    negative = _falls_short(group_rows(np.arange(len(cell))), values, exposure)
     if not 0 < negative.mean() < 0.5:
         return None
-    by, policy = _policy_column(labels, cell, negative)
-    exposure = None if size is None else values[:, amounts.columns.get_loc(size)]
+    by, policy = _policy_column(labels, area, negative)
     if by is None:
         if exposure is None or (exposure[negative] > 0).any():
             return None
@@ -49,9 +52,13 @@ def netting(amounts: pd.DataFrame, size: str | None, cell: np.ndarray, labels: p
         reverses = (share <= 1) & (share >= _SMALLEST_SHARE) & (values[negative] <= 0).all(axis=1)
         if reverses.mean() < _NEARLY_ALL:
             return None
-    own = np.arange(len(cell))
-    link = np.where(np.isin(policy, policy[negative]), policy, len(cell) + own) if by else own
-    groups = group_rows(link)
+    groups = group_rows(np.arange(len(cell)))
+    if by:
+        alone = ~np.isin(policy, policy[negative])
+        groups = group_rows(policy, cell, alone=alone)
+        # A cancellation may carry a later age than the row that it reverses.
+        moved = np.isin(policy, policy[_falls_short(groups, values, exposure)[groups.of_row]])
+        groups = group_rows(policy, np.where(moved, -1, cell), alone=alone)
     uncovered = negative & _falls_short(groups, values, exposure)[groups.of_row]
     reversals = negative if exposure is None else negative & (exposure >= 0)
     if by and 2 * uncovered[reversals].sum() > reversals.sum():
@@ -64,20 +71,20 @@ def netting(amounts: pd.DataFrame, size: str | None, cell: np.ndarray, labels: p
     return Netting(groups, negative, by, uncovered & _falls_short(groups, values, exposure)[groups.of_row])
 
 
-def _policy_column(labels: pd.DataFrame, cell: np.ndarray, negative: np.ndarray) -> tuple[str | None, np.ndarray]:
+def _policy_column(labels: pd.DataFrame, area: np.ndarray, negative: np.ndarray) -> tuple[str | None, np.ndarray]:
     """The finest column in which most negative rows have a positive one, with each row's policy."""
-    best: tuple[str | None, np.ndarray] = None, np.zeros(len(cell), dtype=int)
+    best: tuple[str | None, np.ndarray] = None, np.zeros(len(area), dtype=int)
     for name, column in labels.items():
         if column.dtype.kind == "f" or column.head(1_000).map(type).isin([list, dict]).any():
             continue
         code, values = pd.factorize(column)
-        # A year or an age recurs in every cell, and a policy stays in its own.
-        if len(values) * _ROWS_PER_POLICY < len(cell) or len(policies := group_rows(cell, code)) > 1.5 * len(values):
+        # A year or an age recurs in every area, and a policy stays in its own.
+        if len(values) * _ROWS_PER_POLICY < len(area) or len(policies := group_rows(area, code)) > 1.5 * len(values):
             continue
         reverses = (policies.sums(~negative) > 0)[policies.of_row] & (code >= 0)
-        finer = len(values) > max(cell.max() + 1, best[1].max())
+        finer = len(values) > max(area.max() + 1, best[1].max())
         if reverses[negative].mean() > 0.5 and finer:
-            best = name, group_rows(cell, code, alone=code < 0).of_row
+            best = name, group_rows(area, code, alone=code < 0).of_row
     return best
 
 
@@ -86,7 +93,7 @@ def _falls_short(groups: Groups, values: np.ndarray, exposure: np.ndarray | None
     net = np.column_stack([net_sums(groups, column) for column in values.T])
     short = np.asarray((net < 0).any(axis=1))
     if exposure is not None:
-        short |= (net_sums(groups, exposure) == 0) & (net > 0).any(axis=1) & (groups.sums(exposure < 0) > 0)
+        short |= (net_sums(groups, exposure) == 0) & (net > 0).any(axis=1)
     return short
 
 

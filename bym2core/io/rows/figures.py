@@ -1,15 +1,18 @@
 """What the checks of a table's arithmetic work on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from bym2core.grouping import group_rows
 from bym2core.ids import distinct_ids
 
 _SAMPLE_ROWS = 20_000
 _FEWEST_PLACES = 5
+_MOST_IN_A_DIMENSION = 120
+_FULL = 0.9  # Of places times levels.
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,16 @@ class Figures:
                 continue
             if few and len((found := distinct_ids(column))[1]) > 1:
                 yield name, *found
+
+    def dimensions(self) -> dict[str, np.ndarray]:
+        """Each row's level in the columns that lay the table out: those whose levels recur in most places."""
+        places = np.count_nonzero(np.bincount(self.place))
+        screened = [name for name, _, _ in self.sample().categories(_MOST_IN_A_DIMENSION)]
+        return {
+            name: level
+            for name, level, levels in replace(self, labels=self.labels[screened]).categories(_MOST_IN_A_DIMENSION)
+            if len(group_rows(self.place, level)) >= _FULL * places * len(levels)
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,7 +12,8 @@ _MOST_LEVELS = 300
 _MOST_KEPT = 12
 _SAMPLE_ROWS = 10_000  # Of those that match, and as many of those that do not.
 _NEARLY_ALL = 0.9
-_MOST_SHARED = 0.5  # Of an outside level's rows, and of the areas. More would be no accident of naming.
+_MOST_SHARED = 0.8  # Of the outside rows. More would be no accident of naming.
+_FEWEST_AREAS = 6
 
 
 def _keeping(name: str, levels: list[str]) -> Remedy:
@@ -23,8 +24,12 @@ def _keeping(name: str, levels: list[str]) -> Remedy:
 
 def _inside(level: np.ndarray, matched: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
     """The few levels whose rows mostly match, provided that nearly all unmatched rows have other levels."""
-    inside = np.bincount(level, matched * weight) > _MOST_SHARED * np.bincount(level, weight)
-    return inside if 0 < inside.sum() <= _MOST_KEPT and (~inside[level[~matched]]).mean() >= _NEARLY_ALL else None
+    rows, placed = np.bincount(level, weight), np.bincount(level, matched * weight)
+    inside = placed > _NEARLY_ALL * rows
+    if not 0 < inside.sum() <= _MOST_KEPT or (~inside[level[~matched]]).mean() < _NEARLY_ALL:
+        return None
+    is_apart = placed[~inside].sum() <= _MOST_SHARED * rows[~inside].sum() and 3 * placed[inside].sum() > placed.sum()
+    return inside if is_apart else None
 
 
 def _screened(figures: Figures) -> Figures:
@@ -51,7 +56,7 @@ def outsiders(figures: Figures, ids: list[str]) -> tuple[list[Remedy], list[str]
         own, shared = np.unique(figures.place[matched & ~strays]), np.unique(figures.place[strays])
         if not strays.any():
             remedies.append(remedy)
-        elif np.isin(shared, own).mean() >= _NEARLY_ALL and _MOST_SHARED * len(own) >= max(len(shared), 3):
+        elif len(own) >= _FEWEST_AREAS and (np.isin(shared, own).mean() >= _NEARLY_ALL or len(own) > 2 * len(shared)):
             caution = Caution(
                 f"{listing([ids[area] for area in shared])} also got {counted(int(strays.sum()), 'row')} where "
                 f"{quoted(name)} is {listing(levels[np.unique(level[strays])])}, whose other rows match no area. "
@@ -66,7 +71,10 @@ def uneven_rows(figures: Figures, ids: list[str]) -> list[str]:
     """A caution where nearly every area has one row and a few have more."""
     per_area = np.bincount(figures.place)
     repeated = np.flatnonzero(per_area > 1)
-    if not 0 < len(repeated) <= (1 - _NEARLY_ALL + 1e-9) * (per_area == 1).sum():
+    is_few = len(repeated) <= (1 - _NEARLY_ALL + 1e-9) * (per_area == 1).sum()
+    # A code in two rows may be one area in two parts, but a name may be two places.
+    by_name = len(repeated) <= (per_area == 1).sum() and not any(map(str.isdigit, "".join(ids[:100])))
+    if not len(repeated) or not (is_few or by_name):
         return []
     remedies = [
         _keeping(name, [levels[usual]])
@@ -76,4 +84,6 @@ def uneven_rows(figures: Figures, ids: list[str]) -> list[str]:
     ]
     found = f"{counted(len(repeated), 'area')} with several rows, where most have one"
     named = listing([ids[area] for area in repeated])
-    return [Caution(f"{found}: {named}. All rows are used; remove any duplicates.", remedies)]
+    return [Caution(f"{found}: {named}. All rows are used; remove any duplicates.", remedies)] * bool(
+        is_few or remedies
+    )

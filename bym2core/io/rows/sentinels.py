@@ -9,12 +9,16 @@ from bym2core.ids import as_text
 from bym2core.messages import listing, quoted, rows_named
 from bym2core.notes import Caution, Remedy
 
-# One digit repeated, or nines that end as 9998 and 9997 do in surveys. A short run of other digits is mostly chance.
-_CODE = re.compile(r"(?:-?([1-9])\1{3,}|-([1-9])\2+|-9|9{2,}|888|-?9{2,}[678])(?:\.9+)?")
+_NINES = r"-?9{2,}[5-8]?(?:\.9+)?"
+# One digit repeated, or the end of a binary type. A short run of a low digit is mostly chance.
+_OTHERS = r"-?([1-9])\1{3,}|-([1-9])\2+|-[19]|777|888|-?(?:3276[78]|65535|214748364[78]|340282[0-9]{33})"
+_CODE = re.compile(f"{_NINES}|{_OTHERS}")
 # The distance from the other values, in multiples of their range, at which a code is suspect, and then certain.
-_SUSPECT, _SUSPECT_IF_SHORT, _CERTAIN_IF_NEGATIVE, _CERTAIN = 2.0, 10.0, 100.0, 10_000.0
-_LONG_CODE = 1_000
-_FEWEST_OTHERS = 5
+_SUSPECT, _SUSPECT_IF_WEAK = 2.0, 5.0
+_CERTAIN, _CERTAIN_IF_WEAK, _CERTAIN_IF_AMOUNT = 10.0, 100.0, 10_000.0
+_LONG_CODE = 777
+_ORDINARY_RATE = 3.0  # A row whose rate is within this factor of the others' is merely large.
+_FEWEST_OTHERS = 3
 _LOW_RATE = 0.25
 _FEWEST_EVENTS = 10
 _MOST_CODES = 8
@@ -35,8 +39,11 @@ def _outer_codes(values: np.ndarray) -> tuple[list[float], np.ndarray]:
     return codes, values
 
 
-def _codes(values: np.ndarray, never_negative: bool) -> tuple[list[float], list[float], np.ndarray]:
-    """Those that cannot be real values, those that are merely far out, and the other values."""
+def _codes(values: np.ndarray, is_amount: bool) -> tuple[list[float], list[float], np.ndarray]:
+    """Those that cannot be real values, those that are merely far out, and the other values.
+
+    Amounts are never negative, and one area may rightly dwarf the rest.
+    """
     finite = np.isfinite(values)
     codes, others = _outer_codes(values if finite.all() else values[finite])
     if not codes or len(others) < _FEWEST_OTHERS or (width := np.ptp(others)) == 0:
@@ -44,23 +51,42 @@ def _codes(values: np.ndarray, never_negative: bool) -> tuple[list[float], list[
     low, high, certain, suspect = others.min(), others.max(), [], []
     for code in codes:
         distance, long = max(low - code, code - high) / width, abs(code) >= _LONG_CODE
-        wrong_sign = code < 0 <= low
-        if (long and distance >= (_CERTAIN_IF_NEGATIVE if wrong_sign else _CERTAIN)) or (wrong_sign and never_negative):
+        strong, wrong_sign = long and re.fullmatch(_NINES, as_text(code)), code < 0 <= low
+        beyond_doubt = _CERTAIN if strong or code < 0 else _CERTAIN_IF_WEAK if long else np.inf
+        beyond_doubt = max(beyond_doubt, _CERTAIN_IF_AMOUNT * is_amount)
+        if code == -1:  # It reverses one claim, and lies just below many a scale.
+            suspect += [code] * bool(not is_amount and low > max(10, width / 10))
+        elif (
+            wrong_sign and (is_amount or strong or (code <= -99 and distance >= _SUSPECT))
+        ) or distance >= beyond_doubt:
             certain.append(code)
-        elif wrong_sign or distance >= (_SUSPECT if abs(code) > _LONG_CODE / 2 else _SUSPECT_IF_SHORT):
+        elif wrong_sign or distance >= (_SUSPECT if strong else _SUSPECT_IF_WEAK):
             suspect.append(code)
     return certain, suspect, others
 
 
 def codes_in(values: np.ndarray) -> list[float]:
-    certain, suspect, _ = _codes(values, never_negative=False)
+    certain, suspect, _ = _codes(values, is_amount=False)
     return certain + suspect
 
 
-def without_codes(column: pd.Series, never_negative: bool) -> tuple[pd.Series, list[str]]:
-    """Codes that cannot be real values become missing. Those that are merely far out get a caution."""
+def _has_ordinary_rate(rows: np.ndarray, values: np.ndarray, partner: np.ndarray) -> bool:
+    known = ~rows & (values >= 0) & (partner > 0)
+    if not known.any() or not (partner[rows] > 0).all():
+        return False
+    ratio, others = values[rows] / partner[rows], values[known] / partner[known]
+    return bool((ratio > 0).all() and (ratio <= _ORDINARY_RATE * np.quantile(others, 0.9)).all())
+
+
+def without_codes(column: pd.Series, is_amount: bool, partner: np.ndarray | None = None) -> tuple[pd.Series, list[str]]:
+    """Codes that cannot be real values become missing. Those that are merely far out get a caution.
+
+    `partner` is the exposure of events, or the events of an exposure.
+    """
     values = column.to_numpy()
-    certain, suspect, others = _codes(values, never_negative)
+    certain, suspect, others = _codes(values, is_amount)
+    if partner is not None:
+        suspect = [code for code in suspect if not _has_ordinary_rate(values == code, values, partner)]
 
     def found(chosen: list[float]) -> str:
         shown, rows = listing([as_text(code) for code in chosen], quote=False), column.index[np.isin(values, chosen)]
@@ -93,7 +119,7 @@ def more_events_than_people(events: pd.Series, exposure: pd.Series) -> list[str]
     if not large.any() or (count[large] > 2 * _LOW_RATE * size[large]).any():
         return []
     codes = np.unique(count[above]).tolist()
-    if all(_CODE.fullmatch(as_text(code)) for code in codes) and without_codes(events, never_negative=True)[1]:
+    if all(_CODE.fullmatch(as_text(code)) for code in codes) and without_codes(events, True, size)[1]:
         return []  # It has been said.
     only_there = len(codes) <= 3 and np.isin(count, codes).sum() == above.sum()
     return [

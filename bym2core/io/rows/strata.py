@@ -18,6 +18,11 @@ def shared_levels(of_cases: pd.Series, of_people: pd.Series) -> tuple[np.ndarray
     (case, given), (person, known) = distinct_ids(of_cases), distinct_ids(of_people)
     position, notes = match_ids(given, known).position.copy(), []
     position[given == ""] = -1
+    limits = [tuple(re.findall(_NUMBER, level)) for level in known]
+    for place in np.flatnonzero((position < 0) & ~given.str.fullmatch(_NUMBER)):
+        # "0 to 14" is "0-14".
+        if (own := tuple(re.findall(_NUMBER, given[place]))) and limits.count(own) == 1:
+            position[place] = limits.index(own)
     if ((position < 0) & (given != "")).any() and (bands := _bands(known)) is not None:
         values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float)[:, None]
         inside = (bands[0] <= values) & (values < bands[1])

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import takewhile
 
 import pandas as pd
 
@@ -76,6 +77,16 @@ def _pattern_of(name: str) -> str | None:
     return f"{name[: years[-1].start()]}{_ANY}{name[years[-1].end() :]}" if years and _ANY not in name else None
 
 
+def _shared_pattern(names: Sequence[str]) -> str:
+    """What the names start and end with, in whole words and numbers."""
+    pieces = [re.findall(r"[0-9]+|[A-Z]?[^\W\d_A-Z]+|[A-Z]+|.", name) for name in names]
+    start, end = (
+        list(takewhile(lambda same: len(set(same)) == 1, zip(*(name[::step] for name in pieces), strict=False)))
+        for step in (1, -1)
+    )
+    return "".join(same[0] for same in start) + _ANY + "".join(same[0] for same in reversed(end))
+
+
 def _families(columns: Iterable[str]) -> list[str]:
     patterns = [_pattern_of(str(name)) for name in columns]
     return [pattern for pattern in dict.fromkeys(patterns) if pattern and patterns.count(pattern) > 1]
@@ -95,10 +106,13 @@ def pooling_remedies(columns: Sequence[str], repeated: Mapping[str, Sequence[str
     patterns = {}
     for role, given in repeated.items():
         found = {_pattern_of(name) for name in given}
-        if len(found) > 1 or not (pattern := found.pop()):
+        pattern = (len(found) == 1 and found.pop()) or _shared_pattern(given)
+        if (pattern == _ANY and found) or not set(given) <= set(_members(pattern, columns).values()):
             return []
         patterns[role] = pattern
     every = {period: name for pattern in patterns.values() for period, name in _members(pattern, columns).items()}
+    if len({frozenset(_members(pattern, repeated[role])) for role, pattern in patterns.items()}) > 1:
+        return []
     named = {
         period
         for role, pattern in patterns.items()
