@@ -5,80 +5,22 @@ This module imports nothing heavy, so that the command's help is quick.
 """
 
 import math
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import Field, dataclass, field, fields, replace
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
-from bym2core.messages import InputError, listing, quoted, require_choice
+from bym2core.messages import InputError, quoted
+from bym2core.setting_kinds import Group, option, require_known
 
 FAMILY_NAMES = ("poisson", "gaussian", "binomial", "gamma", "tweedie")
 MODEL_NAMES = ("bym2", "bym", "besag", "iid", "rw2diid")
 EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "map", "png", "svg", "report", "study")
-AUTO = "auto"
 # The settings that belong to one latent model, and that another does not take over for a comparison.
 LATENT_OPTIONS = (
     "prior", "initial", "fixed", "constr", "scale_model", "adjust_components", "diagonal", "rankdef", "row", "column",
     "component_levels",
 )  # fmt: skip
-
-
-def option(kind: str, about: str, default: Any = None, choices: tuple[str, ...] = (), flag: str = "") -> Any:
-    """A setting. Its kind is column, columns, text, entries, number, estimable, integer, switch, links or named."""
-    default = () if kind in ("columns", "entries", "links", "named") else default
-    return field(default=default, metadata={"kind": kind, "about": about, "choices": choices, "flag": flag})
-
-
-def _checked(setting: Field[Any], value: Any) -> Any:
-    """The value in its one hashable form, so that equal settings compare equal."""
-    kind, name = setting.metadata["kind"], setting.name
-    # An empty name is how a command line takes back a column that it gave earlier.
-    if value is None or (kind == "column" and isinstance(value, str) and not value):
-        return setting.default
-    if setting.metadata["choices"]:
-        require_choice(name.replace("_", " "), value, setting.metadata["choices"])
-    try:
-        if kind == "columns":
-            return (value,) if isinstance(value, str) else tuple(dict.fromkeys(value))
-        if kind == "entries":
-            return tuple(dict.fromkeys(_entries(value)))
-        if kind == "links":
-            return tuple((str(one), str(other)) for one, other in value)
-        if kind == "named":
-            return tuple(sorted(dict(value).items(), key=lambda item: item[0]))
-    except (TypeError, ValueError):
-        expected = {"columns": "a list of column names", "links": "a list of pairs of ids", "named": "a dict"}
-        expected["entries"] = "a dict or a list of texts"
-        raise InputError(f"{name} must be {expected[kind]}, not {quoted(value)}.") from None
-    if kind == "estimable" and isinstance(value, str):
-        if value.strip().lower() == AUTO:
-            return AUTO
-        with suppress(ValueError):
-            value = float(value)
-    if kind in ("number", "estimable") and isinstance(value, Real) and math.isfinite(value):
-        return float(value)
-    if kind == "integer" and isinstance(value, Integral):
-        return int(value)
-    if kind == "switch" and isinstance(value, Integral | bool) and value in (0, 1):
-        return bool(value)
-    if kind in ("column", "text") and isinstance(value, str | Integral):
-        return str(value)
-    expected = {"number": "a finite number", "integer": "a whole number", "switch": "True or False"}
-    expected["estimable"] = f"a number or {quoted(AUTO)}"
-    raise InputError(f"{name} must be {expected.get(kind, 'text')}, not {quoted(value)}.")
-
-
-def _entries(given: Any, prefix: str = "") -> Iterator[str]:
-    """As a flag would have them: {"Sex": ["F", "M"]} is Sex=F and Sex=M, and {"Sex": {"f": "F"}} is Sex:f=F."""
-    if isinstance(given, Mapping):
-        for name, value in given.items():
-            yield from _entries(value, f"{prefix}{name}{':' if isinstance(value, Mapping) else '='}")
-    elif isinstance(given, str | Real):
-        yield f"{prefix}{given}"
-    else:
-        for value in given:
-            yield from _entries(value, prefix)
 
 
 def _edges(column: str, given: Any) -> str:
@@ -91,30 +33,6 @@ def _edges(column: str, given: Any) -> str:
     if not edges or edges != sorted(set(edges)) or any(map(math.isnan, edges)):
         raise InputError(f"The bins of {quoted(column)} need rising numbers as edges, not {quoted(given)}.")
     return ",".join(f"{edge:.15g}" for edge in edges)
-
-
-def _require_known(changes: Mapping[str, Any], known: Mapping[str, Any]) -> None:
-    if unknown := [name for name in changes if name not in known]:
-        raise InputError(f"Unknown setting {listing(unknown)}. The settings here are {listing(known, 99, False)}.")
-
-
-@dataclass(frozen=True)
-class Group:
-    def __post_init__(self) -> None:
-        for setting in fields(self):
-            object.__setattr__(self, setting.name, _checked(setting, getattr(self, setting.name)))
-
-    def updated(self, changes: Mapping[str, Any]) -> Self:
-        _require_known(changes, self.values())
-        return type(self)(**(self.values() | dict(changes)))
-
-    def values(self) -> dict[str, Any]:
-        """The settings by keyword, as JSON can hold them."""
-        return {
-            setting.name: dict(value) if setting.metadata["kind"] == "named" else value
-            for setting in fields(self)
-            for value in [getattr(self, setting.name)]
-        }
 
 
 @dataclass(frozen=True)
@@ -320,7 +238,7 @@ class Settings:
 
     def updated(self, changes: Mapping[str, Any]) -> "Settings":
         values = self.values()
-        _require_known(changes, values)
+        require_known(changes, values)
         values |= changes
         groups: dict[str, Any] = {
             name: type(group)(**{key: values[key] for key in group.values()}) for name, group in self.groups().items()

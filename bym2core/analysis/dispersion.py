@@ -15,7 +15,8 @@ from bym2core.messages import InputError
 from bym2core.model.families import FAMILIES
 from bym2core.model.families.base import Likelihood
 from bym2core.notes import Caution
-from bym2core.settings import AUTO, ModelSettings
+from bym2core.setting_kinds import AUTO
+from bym2core.settings import ModelSettings
 
 FEWEST_DEGREES = 20  # Of freedom within areas. With fewer, the estimate is out by a third as often as not.
 _WELL_KNOWN = 100.0  # An area's information, for which its own data fix its effect to 10%.

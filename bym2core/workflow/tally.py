@@ -118,22 +118,14 @@ def _tally(
             said = [*of_people, *said]
         elif _shares_the_maps_exposure(cases, borrowed):
             cases, said = against_map(cases, attributes, counting, ids, ledger)
-        elif counting.exposure_once or counting.exposure_per:
-            cases, said = (
-                (cases, []) if size_column(settings) in borrowed else counted_once(cases, counting, ids, ledger)
-            )
+        elif (counting.exposure_once or counting.exposure_per) and size_column(settings) not in borrowed:
+            cases, said = counted_once(cases, counting, ids, ledger)
         else:
-            is_explained = of_outsiders or placed.totals.columns
-            said = [
-                *([] if is_explained else uneven_rows(cases.figures(), ids.tolist())),
-                *_of_repeats(cases, counting),
-            ]
+            said = _of_repeats(cases, counting, ids, is_uneven=bool(of_outsiders or placed.totals.columns))
         cases = _with_attributes(cases, attributes, ledger)
-        # An area with no case is no gap in the table.
-        if len(np.unique(cases.area)) > len(ids) - len(join.areas_without_rows):
-            join = replace(
-                join, areas_without_rows=ids.delete(np.unique(cases.area)).tolist(), notes=placed.placement.notes
-            )
+        # In a list of cases, an area with no row is no gap.
+        if len(lacking := ids[np.bincount(cases.area, minlength=len(ids)) == 0]) < len(join.areas_without_rows):
+            join = replace(join, areas_without_rows=lacking.tolist(), notes=placed.placement.notes)
         notes += [*of_netting, *of_attributes, *join.notes, *of_outsiders, *said, *_of_rates(cases, counting)]
         _enter_unusable(ledger, cases)
     adds_up = settings.response is not None and not FAMILIES[settings.family].measured
@@ -212,11 +204,13 @@ def _with_attributes(cases: Counted, attributes: pd.DataFrame, ledger: Ledger) -
     return joined
 
 
-def _of_repeats(cases: Counted, counting: CountingSettings) -> list[str]:
-    settings, size = cases.settings, size_column(cases.settings)
+def _of_repeats(cases: Counted, counting: CountingSettings, ids: pd.Index, is_uneven: bool) -> list[str]:
+    """`is_uneven` says that areas are known to differ in their number of rows."""
+    settings, size, figures = cases.settings, size_column(cases.settings), cases.figures()
+    cautions = [] if is_uneven else uneven_rows(figures, ids.tolist())
     if size is None or counting.as_written or FAMILIES[settings.family].sized_in_claims:
-        return []
-    return repeated_exposure(cases.figures(), size, explaining_columns(settings))
+        return cautions
+    return cautions + repeated_exposure(figures, size, explaining_columns(settings))
 
 
 def _of_rates(cases: Counted, counting: CountingSettings) -> list[str]:

@@ -7,7 +7,7 @@ from bym2core.analysis.estimate import row_predictors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.messages import counted, listing
 from bym2core.notes import Caution, Remedy
-from bym2core.settings import AUTO
+from bym2core.setting_kinds import AUTO
 
 _LEAST_EXCESS = 1.3  # Of the variance. Below it, intervals are under an eighth too narrow.
 _STANDARD_ERRORS = 3.5

@@ -10,7 +10,7 @@ from bym2core.messages import InputError
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
 from bym2core.notes import Caution
-from bym2core.settings import AUTO
+from bym2core.setting_kinds import AUTO
 from bym2core.ui import display, navigation, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
