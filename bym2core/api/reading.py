@@ -59,7 +59,7 @@ def read_table(
         header_rows = None if header is None else str(header)
         columns = (fill_down,) if isinstance(fill_down, str) else tuple(fill_down or ())
         settings = TableSettings(sheet, encoding, separator, decimal, header_rows, columns, visible_only)
-        table = read_source(Source.from_path(path), settings)
+        table = read_source(Source.from_path(path), settings, unpack=False)
     frame, of_numbers = typed(table.frame, table.decimal)
     table = table.noting(*subtotal_cautions(table.frame))
     warn_of([*table.notes, *of_numbers], _TABLE_KEYWORDS)

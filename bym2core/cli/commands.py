@@ -54,7 +54,8 @@ def apply_command(arguments: Namespace) -> None:
     policies, lookup = pipeline.table(), pipeline.lookup_table() if inputs.lookup else None
     placement = policy_placement(policies, factors, boundaries, pipeline.settings.join, lookup)
     # Corrections serve the join alone.
-    cells = pipeline.updated(fill_down=None).table_as_read().frame
+    as_read = pipeline.updated(fill_down=None).table_as_read()
+    cells = as_read.frame.drop(columns=list(as_read.added))
     cells = cells if cells.index.equals(policies.frame.index) else cells.loc[policies.frame.index]
     rated, said = rated_policies(cells, placement, factors["factor"], arguments.default)
     write_file(arguments.out, csv_bytes(rated.reset_index(drop=True)), sources)

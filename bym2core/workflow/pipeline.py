@@ -19,6 +19,7 @@ from bym2core.inference.warm_up import warm_up
 from bym2core.io.joins.placement import Placement
 from bym2core.io.joins.rows import Join
 from bym2core.io.rows.edits import edited_table
+from bym2core.io.tables.reading import may_hold_several
 from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, Progress, no_progress
 from bym2core.settings import FactorSettings, ModelSettings, NeighbourSettings, Settings
@@ -63,8 +64,20 @@ class Pipeline:
         return self.memo.step(preparation.layer, self.inputs.areas, replace(self.settings.boundaries, id=None))
 
     @property
+    def _found_sheet(self) -> Step[str | None] | None:
+        """Where a file's tables look alike, the columns that are asked for may tell which is meant."""
+        source, chosen, model = self.inputs.data, self.settings.table, self.settings.model
+        columns = tuple(filter(None, (model.response, model.exposure or model.trials, self.settings.join.data_id)))
+        if source is None or chosen.sheet is not None or not columns or not may_hold_several(source):
+            return None
+        unaided = self.memo.step(preparation.table, source, chosen, None)
+        rivals = self.memo.step(preparation.rival_tables, source, chosen, preparation.Attempt(unaided.key, unaided))
+        return rivals.then(preparation.sheet_with, columns)
+
+    @property
     def table_as_read(self) -> Step[Table]:
-        return self.memo.step(preparation.table, self.inputs.data, self.settings.table)
+        sheet = found.output_by_value if (found := self._found_sheet) else None
+        return self.memo.step(preparation.table, self.inputs.data, self.settings.table, sheet)
 
     @property
     def table(self) -> Step[Table]:
@@ -312,6 +325,8 @@ class Pipeline:
                 guessed["encoding"] = layer.encoding
         # A saved study's results stand even if this release cannot read its table.
         with suppress(InputError):
+            if (found := self._found_sheet) and (sheet := found()):
+                guessed["sheet"] = sheet
             if self.inputs.data:
                 guessed |= self.placement().settings if self._any_placement else {"data_id": self.data_id()}
                 guessed |= {"decimal": ","} if self.table().decimal == "," else {}

@@ -5,7 +5,9 @@ The GIS stack is imported where it is used, so that a fit from a graph file neve
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections.abc import Callable, Hashable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -14,7 +16,9 @@ from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, column_named
 from bym2core.io.joins.placement import Placement
 from bym2core.io.source import Source
-from bym2core.io.tables.reading import read_source
+from bym2core.io.tables.choosing import SeveralTables, only_table_with
+from bym2core.io.tables.first_rows import Rows as FirstRows
+from bym2core.io.tables.reading import first_rows_of, read_source
 from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, quoted, require_column
 from bym2core.notes import Caution
@@ -36,10 +40,36 @@ def layer(sources: tuple[Source, ...], settings: BoundarySettings) -> Layer:
     return read_layer(sources, settings)
 
 
-def table(source: Source | None, settings: TableSettings) -> Table:
+def table(source: Source | None, settings: TableSettings, found_sheet: str | None) -> Table:
     if source is None:
         raise InputError("This needs a table.", asks_for="data")
-    return read_source(source, settings)
+    if found_sheet is None:
+        return read_source(source, settings)
+    read = read_source(source, replace(settings, sheet=found_sheet))
+    note = f"Read {quoted(found_sheet)}, the only table in {quoted(source.name)} with the columns that were asked for."
+    return replace(read, notes=(note, *read.notes))
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A step as the argument of one that runs it itself, to learn how it fails."""
+
+    key: Hashable
+    run: Callable[[], object] = field(compare=False)
+
+
+def rival_tables(source: Source, settings: TableSettings, reading: Attempt) -> dict[str, FirstRows]:
+    """The first rows of each table in the file, if reading stops for a choice among them."""
+    with suppress(InputError):  # The table's own step reports it.
+        try:
+            reading.run()
+        except SeveralTables as several:
+            return first_rows_of(several, source, settings)
+    return {}
+
+
+def sheet_with(rivals: dict[str, FirstRows], columns: tuple[str, ...]) -> str | None:
+    return only_table_with(rivals, columns[0], columns[1:])
 
 
 def boundaries(layer: Layer, id_column: str | None) -> Boundaries:
@@ -77,10 +107,13 @@ def rows_of_table(
     model: ModelSettings,
     edits: RowSettings,
 ) -> Rows:
-    """Columns that the settings name in another case or spacing take the settings' names."""
+    """Columns that the settings name in another case or spacing, or by another of their names, take the settings' names."""
     columns, wanted, areas = table.frame.columns, used_columns(model), boundaries.areas if boundaries else None
     exact = {*columns, *(() if areas is None else areas.columns)}
     found = {column_named(name, columns): name for name in wanted if name not in exact}
+    found = {
+        column if column in columns else table.other_names.get(column, column): name for column, name in found.items()
+    }
     respelled = {column: name for column, name in found.items() if column in columns and column not in wanted}
     notes = (*table.notes, *(f"Took column {quoted(column)} for {quoted(name)}." for column, name in respelled.items()))
     return Rows(

@@ -56,8 +56,10 @@ def test_units_typos_and_number_words_are_refused_with_remedies(cell):
         with pytest.raises(InputError) as raised:
             read(column(*COUNTS, cell))
         assert raised.value.remedies[-1] == {"missing": [f"n={cell}"]}
-    likeliest = {"1O": {"recode": ["n:1O=10"]}, "nil": {"zero": ["n=nil"]}, "9+": {"recode": ["n:9+=9"]}}
-    assert raised.value.remedies[0] == likeliest.get(cell, raised.value.remedies[-1])
+    read_as = {"1O": 10, "9+": 9, "3m": 3, "3 m": 3, "12 kg": 12, "about 13": 13, "2 bn": 2 * 10**9, "4 mn": 4 * 10**6}
+    read_as |= dict.fromkeys(["5 k", "5 thousand", "5 (k)"], 5000)
+    likeliest = {"nil": {"zero": ["n=nil"]}, "two": {"missing": ["n=two"]}}
+    assert raised.value.remedies[0] == (likeliest.get(cell) or {"recode": [f"n:{cell}={read_as[cell]}"]})
 
 
 def test_a_letter_on_every_number_is_a_unit_and_a_few_with_letters_are_classes():
@@ -66,8 +68,81 @@ def test_a_letter_on_every_number_is_a_unit_and_a_few_with_letters_are_classes()
     assert covariate(column("1", "2 a", "2 b", "3 a"))[0].tolist() == ["1", "2 a", "2 b", "3 a"]
     groups = [f"{group}E" for group in range(1, 30)]
     assert covariate(column("1", *groups))[0].tolist() == ["1", *groups]
-    ids = column("11", "12", "12 b")
-    assert typed(pd.DataFrame({"id": ids, "n": ids}), None)[0].iloc[2].tolist() == ["12 b", 12]
+
+
+@pytest.mark.parametrize("cell", ["12 b", "1011 BC", "60 PS", "4*", "withheld", ": c"])
+def test_a_column_with_letters_stays_text_until_it_is_used(cell):
+    cells = column(*COUNTS, cell)
+    frame, notes = typed(pd.DataFrame({"id": column(*"abcde"), "n": cells}), None)
+    assert (frame["n"].tolist(), notes) == (cells.tolist(), [])
+
+
+@pytest.mark.parametrize("cell", ["21 V", "21 pb", "21 п", "21 ※", "p 21", "21 (x)"])
+def test_flags_in_any_script_among_plain_numbers(cell):
+    assert numbers(column(*COUNTS, cell))[0].iloc[-1] == 21
+
+
+@pytest.mark.parametrize("cell", ["21 тыс", "21 Mio", "21 tys", "21 万", "21 yrs", "21 W", "21 bn"])
+def test_short_multipliers_and_units_are_no_flags(cell):
+    with pytest.raises(InputError):
+        numbers(column(*COUNTS, cell))
+
+
+@pytest.mark.parametrize(
+    ("cell", "number"), [("90 und mehr", "90"), ("más de 1,5", "1,5"), ("90以上", "90"), ("below -2.5", "-2.5")]
+)
+def test_a_covariate_is_first_offered_the_number_in_a_phrase(cell, number):
+    with pytest.raises(InputError) as raised:
+        covariate(column(*COUNTS, cell))
+    assert raised.value.remedies[:2] == [{"recode": [f"n:{cell}={number}"]}, {"categorical": ["n"]}]
+
+
+def test_classes_that_share_a_number_are_first_offered_as_categories():
+    with pytest.raises(InputError) as raised:
+        covariate(column(*COUNTS, "2A", "2B"))
+    assert raised.value.remedies[0] == {"categorical": ["n"]}
+
+
+@pytest.mark.parametrize("cell", ["1 à 4", "von 1 bis 4", "entre 1 y 4", "LT5", "LE 4"])
+def test_ranges_in_other_words(cell):
+    assert read_counts(column("0", *COUNTS, cell), None, None).ends[-1].tolist() == [1, 4]
+
+
+def test_a_mark_among_a_sheets_whole_numbers_parts_thousands():
+    assert numbers(pd.Series([*range(5000, 5010), "7,250"]))[0].iloc[-1] == 7250
+    with pytest.raises(InputError, match="decimal mark"):
+        numbers(pd.Series([*range(10), "7,250"]))
+
+
+@pytest.mark.parametrize(
+    "slip", ["Vehicule léger", "Véhicule légre", "Véhicules léger", "Véh. léger", "Véhicole léger"]
+)
+def test_a_slip_is_offered_the_level_that_was_meant(slip):
+    notes = categories(column(slip, *["Véhicule léger", "Camion"] * 6))[1]
+    assert remedies(notes) == [{"recode": (f"n:{slip}=Véhicule léger",)}]
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [
+        "A1/A2",
+        "Male/Female",
+        "Band 1/Band 2",
+        "Zone VIII/Zone VII",
+        "Basic/Basic+",
+        "typical/atypical",
+        "A/Å",
+        "Casado/Casada",
+    ],
+)
+def test_a_rare_level_of_its_own_is_no_slip(pair):
+    common, rare = pair.split("/")
+    assert categories(column(rare, *[common] * 20))[1] == []
+
+
+def test_slips_are_not_sought_among_common_levels_or_in_long_lists():
+    assert categories(column(*["Corsa", "Corsia"] * 9))[1] == []
+    assert categories(column("Corsia", *["Corsa"] * 9, *map(str, range(30))))[1] == []
 
 
 def test_flags_on_missing_marks():

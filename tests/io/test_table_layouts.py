@@ -1,5 +1,7 @@
 """Headers of several rows, stacked blocks, and labels that are not written out."""
 
+import json
+
 import pandas as pd
 import pytest
 from hypothesis import given, settings
@@ -50,6 +52,8 @@ def test_a_first_row_without_figures_is_still_data(first):
 QUERIES = {
     "psql": " area  | n\n-------+----\n LS1 1 |  3\n LS1 2 | 14\n(2 rows)\n",
     "mysql": "+-------+----+\n| area  | n  |\n+-------+----+\n| LS1 1 |  3 |\n| LS1 2 | 14 |\n+-------+----+\n2 rows\n",
+    "box": "┌───────┬─────┐\n│ area  │ n   │\n│ text  │int32│\n├───────┼─────┤\n│ LS1 1 │ 3 │\n│ LS1 2 │ 14 │\n└───┴───┘\n",
+    "count at a gap": "area      n\n--------- ----\nLS1 1        3\nLS1 2       14\n\n(2 Zeilen betroffen)\n",
     "markdown": "| area | n |\n|:---|---:|\n| LS1 1 | 3 |\n| LS1 2 | 14 |\n",
     "fixed widths": "area     n\n-------- -----\nLS1 1        3\nLS1 2       14\n\n(2 Zeilen betroffen)\n",
     "commas": "area,n\n----,-\nLS1 1,3\nLS1 2,14\n\n(2 rows affected)\n\nCompletion time: 2024-01-02T10:00\n",
@@ -72,9 +76,10 @@ def test_printed_queries(name):
         (",,2021,2022\n,,Anzahl,Anzahl\n", ["column_1", "column_2", "2021", "2022"]),
         (",,Tote,Leute\n,,Anzahl,1000\n", ["column_1", "column_2", "Tote", "Leute"]),
         ("Code,Nom,Décès 2022,Habitants\nGEO,LIB,DEC,POP\n", ["GEO", "LIB", "DEC", "POP"]),
+        (",,Tote,Leute\ncode,name,,\n", ["code", "name", "Tote", "Leute"]),
         ("code,name,Counts,\n,,Tote,Leute\n", ["code", "name", "Tote", "Leute"]),
     ],
-    ids=["units", "group", "years", "thousands", "labels above", "keys above"],
+    ids=["units", "group", "years", "thousands", "labels above", "keys below", "keys above"],
 )
 def test_stacked_names(header, names, saved):
     frame = read(saved(header + ROWS)).frame
@@ -236,3 +241,65 @@ def test_a_packed_column_is_split_and_kept():
     assert table.frame.columns.tolist() == ["unit,geo\\time", "2021", "2022", "unit", "geo"]
     assert table.frame["geo"].tolist() == ["AT11", "AT12"]
     assert read("County, State\tn\nAsh, NC\t1\nElm, NC\t2\n").frame.shape == (2, 2)
+
+
+def test_read_table_adds_no_column_for_a_packed_one(tmp_path):
+    (path := tmp_path / "t.tsv").write_text("Name,First\tn\nAsh,Jo\t1\nElm,Al\t2\n")
+    assert read_table(path).columns.tolist() == ["Name,First", "n"]
+
+
+def counts_for(ids, pop=500):
+    return "".join(f"{area},{7 + at},{pop + at}\n" for at, area in enumerate(ids))
+
+
+@both_formats
+@pytest.mark.parametrize(
+    ("row", "body"),
+    [
+        ("1,2,3", counts_for(range(1, 7), pop=9)),
+        ("1,2,3", counts_for([1, 1, 2, 2, 3, 3])),
+        ("1,2,3", counts_for(range(101, 107), pop=9)),
+        ("Б,1,2", counts_for(range(101, 107))),
+        ("Kreis,2021,2022", counts_for(range(101, 107))),
+    ],
+    ids=["id again", "far smaller", "shorter than the codes", "letter", "years"],
+)
+def test_a_row_of_labels_may_hold_numbers(row, body, saved):
+    assert read(saved(f"area,n,pop\n{row}\n{body}")).frame.index[0] == 3
+
+
+@pytest.mark.parametrize("row", ["1,2,3", "A,1,2", "Rest,1950,2040"])
+def test_data_that_only_look_like_labels_stay(row):
+    assert read(f"area,n,pop\n{row}\n{counts_for(range(2, 12), pop=9)}").frame.index[0] == 2
+
+
+def test_row_names_without_a_heading_above_a_footnote():
+    assert read("n;pop\n01;3;120\n02;4;130\nSource: us\n").frame.to_numpy().tolist() == [
+        ["01", "3", "120"],
+        ["02", "4", "130"],
+    ]
+
+
+@both_formats
+def test_ditto_marks_repeat_the_label(saved):
+    assert read(saved("area,year,n\na,2021,1\n〃,2022,2\nb,2021,3\n〃,2022,4\n")).frame["area"].sum() == "aabb"
+
+
+def test_numbers_that_take_turns_are_labels():
+    rows = "".join(f"{area},1,2021,5\n,,2022,6\n,2,2021,7\n,,2022,8\n" for area in "abc")
+    assert read("area,sex,year,n\n" + rows).frame["sex"].sum() == "1122" * 3
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "doubted"), [("Población", "{}", True), ("e", '"{}"', True), ("expected", "{}", False)]
+)
+def test_a_point_that_may_part_thousands_between_commas(name, cell, doubted):
+    table = read(f"area,n,{name}\na,3,{cell.format('38.099')}\nb,4,{cell.format('7.120')}\n")
+    assert remedies(table.notes) == [{"decimal": ","}] * doubted
+
+
+def test_json_rows_of_keys_and_values():
+    columns = [{"code": name[0], "text": name, "type": "c"} for name in ("area", "n", "pop")]
+    data = [{"key": [area], "values": ["3", "120"]} for area in ("01", "02")]
+    frame = read(json.dumps({"columns": columns, "data": data})).frame
+    assert frame.to_dict("list") == {"area": ["01", "02"], "n": ["3", "3"], "pop": ["120", "120"]}

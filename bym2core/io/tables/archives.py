@@ -14,7 +14,7 @@ from typing import Any
 
 from bym2core import limits
 from bym2core.io.source import Source
-from bym2core.io.tables.choosing import GLANCE_COLUMNS, GLANCE_ROWS, choose_table, named
+from bym2core.io.tables.choosing import GLANCE_COLUMNS, GLANCE_ROWS, SeveralTables, choose_table, named
 from bym2core.io.tables.delimited import first_cells
 from bym2core.io.tables.first_rows import Rows
 from bym2core.io.tables.table import Table
@@ -137,8 +137,8 @@ def read_archive(
         if needed.setting != "sheet":
             raise
         choices = [f"{name}/{choice}" for choice in needed.choices]
-        raise ChoiceNeeded(
-            f"Choose a table in {quoted(source.name)}: {listing(choices, 20)}.", "sheet", choices
-        ) from None
+        heads = needed.heads if isinstance(needed, SeveralTables) else {}
+        several = SeveralTables(f"Choose a table in {quoted(source.name)}: {listing(choices, 20)}.", "sheet", choices)
+        raise several.showing({f"{name}/{choice}": rows for choice, rows in heads.items()}) from None
     inner = [f"{name}/{choice}" for choice in table.sheets] if len(table.sheets) > 1 else []
     return replace(table, notes=(*notes, *table.notes), sheets=(*names, *inner))

@@ -1,5 +1,6 @@
 """What each cell of a column is: a number, a mark for a missing one, or a word. Each distinct text is read once."""
 
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import IntEnum
@@ -15,10 +16,8 @@ DASHES = ("-", "--", "---", "–", "—")
 MISSING = ("", "na", "n/a", "n.a.", "nan", "<na>", "null", "\\n", "#n/a", ".", "..", "...", "…", *DASHES)
 # Among categories these may be levels in their own right.
 _MISSING_NUMBER = (*MISSING, ":", "?", "missing", "not available", "not applicable")
-SUPPRESSED = (
-    r"(?:<=?|≤) ?[0-9][0-9.,]*|\*+|[x†‡^]|[\[(][a-z][\])]|supp(?:ressed|\.)?|masked|redacted|unreliable|confidential"
-    r"|withheld|censored|hidden|: ?[@(]?c\)?"
-)
+SURELY_SUPPRESSED = r"(?:<=?|≤) ?[0-9][0-9.,]*|\*+|x|[\[(][a-z][\])]|supp(?:ressed|\.)?|masked|redacted|unreliable"
+SUPPRESSED = rf"{SURELY_SUPPRESSED}|[†‡^]|confidential|withheld|censored|hidden|: ?[@(]?c\)?"
 _SHEET_ERROR = r"#(?:div/0!|value!|ref!|name\?|num!|null!)"
 PLAIN = r"-?[0-9]+(?:\.[0-9]+)?"
 _EITHER_MARK = r"-?[1-9][0-9]{0,2}[.,][0-9]{3}"
@@ -27,12 +26,17 @@ _WIDE_CHARACTERS = str.maketrans("０１２３４５６７８９．，－＋＜�
 _LETTERS = r"(?:[av]|pe|b?c?d?e?f?i?n?p?r?s?u?z?)"
 _NOT_FLAGS = r".*[ (](?:bn|cr|ins?|cfs|dis|bps|fps)\)?|.*\([km]\)|(?:.*[^0-9.,])?10 ?[⁰¹²³⁴-⁹]+"
 _FOOTNOTE = (
-    r"[*†‡§#]+|[⁰¹²³⁴-⁹ʰ-ʸᵃ-ᶻ⁽][⁰¹²³⁴-⁹ʰ-ʸᵃ-ᶻ⁾,) ]*|\[(?:[a-z]{1,2}|(?:note )?[0-9]{1,2})\]"
+    r"[*†‡§#※]+|[⁰¹²³⁴-⁹ʰ-ʸᵃ-ᶻ⁽][⁰¹²³⁴-⁹ʰ-ʸᵃ-ᶻ⁾,) ]*|\[(?:[a-z]{1,2}|(?:note )?[0-9]{1,2})\]"
     rf"|\((?:[a-z]|{_LETTERS}|[1-9][0-9]?)\)"
 )
 _FLAGGED = rf"^(.*?[0-9%]|[:.…–—-]+)(?:(?: ?(?:{_FOOTNOTE}))+| [1-9a-z]\)| +{_LETTERS}(?:, ?{_LETTERS})*)$"
 _STUCK_FLAG = r"([0-9])(b?(?:ep?|p|r))$"  # Estimated, provisional or revised.
-_UNIT_OR_FLAG = "abcdfnsuv"  # Such a letter on every number is more likely its unit.
+_UNIT_OR_FLAG = "abcdfnsv"  # Such a letter on every number is more likely its unit.
+_ANY_FLAG = re.compile(r"(-?[0-9][0-9.,' ]*?) +([a-zà-ɏͰ-ӿ]{1,3})|[epr] +([0-9][0-9.,' ]*)")
+# Most multipliers and units of time, length and weight start with one of a few letters, in any language.
+_UNIT = re.compile(
+    r"[ghklmtwyµμгклмтчχε].*|b[inl].*|c[mr]|da?[gy]s?|d[ií]as?|ans?|år|j[art]?|ft|in?s|oz|p[cp].?|r[bi]|sem"
+)
 # A count in words, or a digit typed as a letter, is not a missing value.
 ZERO_WORDS = r"none|nil|zero|z[eé]ro|cero|nul|nought|keine?|aucune?|ning[uú]n[oa]?|nenhuma?|nessun[oa]?|geen|o"
 _NUMBER_WORDS = (
@@ -43,6 +47,7 @@ _WORDS = r"[^0-9]*(?:[a-z][^0-9]{2,}[a-z]|[Ѐ-ӿ぀-힣]{2})[^0-9]*"
 _THRESHOLD = rf"{_WORDS}1?[0-9][^0-9]*|1?[0-9](?: [^0-9 ]+ [^0-9]+|[぀-힣]{{2,}})"
 _MOST_CLASSES = 12  # So few values with letters after them may be the names of classes.
 _MOST_ENTRIES = 10  # A column with more odd values than this is probably the wrong one.
+MOST_RECODED = 30
 
 
 def _number_pattern(decimal: str, thousands: str) -> str:
@@ -107,14 +112,25 @@ def _kinds(text: pd.Series, bare: pd.Series) -> np.ndarray:
     return np.select(list(tests.values()), list(tests), Kind.WORD)
 
 
-def _unflagged(text: pd.Series, among_plain: bool, are_numbers: bool) -> pd.Series:
-    """Without the flags and footnote marks that follow numbers and missing marks."""
+def _without_letters(cell: str) -> str:
+    match = _ANY_FLAG.fullmatch(cell)
+    if not match or _UNIT.fullmatch(match[2] or "") or re.fullmatch(_NOT_FLAGS, cell):
+        return cell
+    return match[1] or match[3]
+
+
+def _unflagged(text: pd.Series, plain: int, are_numbers: bool) -> pd.Series:
+    """Without the flags and footnote marks of numbers and missing marks. `plain` counts the other numbers."""
+    among_plain = plain > 0
     apart = text.str.replace(_STUCK_FLAG, r"\1 \2", regex=True) if among_plain and are_numbers else text
-    apart = apart.str.replace(r"^\*{1,2} ?([0-9])", r"\1", regex=True)
+    apart = apart.str.replace("^:([a-z])", r": \1", regex=True).str.replace(r"^\*{1,2} ?([0-9])", r"\1", regex=True)
     bare = apart.str.replace(_FLAGGED, r"\1", regex=True).mask(matches(text, _NOT_FLAGS), text)
+    if are_numbers and plain >= len(text):
+        bare = bare.map(_without_letters).astype("str")
     endings = text[text.str.contains("[0-9]")].str[-2:].unique()
     is_unit = not among_plain and len(endings) == 1 and endings[0].strip() in list(_UNIT_OR_FLAG)
-    return text if is_unit else bare
+    # A missing value has no unit, so letters after its mark show that the publisher uses flags.
+    return text if is_unit and not text.str.startswith(":").any() else bare
 
 
 @dataclass(frozen=True)
@@ -155,9 +171,9 @@ class Cells:
         kind[~np.isnan(stored)] = Kind.NUMBER
         flagged = kind == Kind.WORD
         if flagged.any():  # Most words are names, which need no closer look.
-            flagged[flagged] = matches(text[flagged], r"[-+*(:.…–—$£€¥₹0-9].*")
+            flagged[flagged] = matches(text[flagged], r"(?:[-+*(:.…–—$£€¥₹0-9]|[epr] +[0-9]).*")
         if flagged.any():
-            short = _unflagged(text[flagged], bool((kind <= Kind.AMBIGUOUS).any()), are_numbers)
+            short = _unflagged(text[flagged], int((kind <= Kind.AMBIGUOUS).sum()), are_numbers)
             short_bare = _bare(short)
             kind[flagged] = _kinds(short, short_bare)
             text, bare = text.mask(flagged, short), bare.mask(flagged, short_bare)
@@ -211,7 +227,7 @@ class Cells:
         return [Remedy.of(f"Read {listing(values, 3)} as {setting}", **{setting: entries})]
 
     def recoding(self, changes: dict[str, str]) -> list[Remedy]:
-        if self.column.name is None or not 0 < len(changes) <= _MOST_ENTRIES:
+        if self.column.name is None or not 0 < len(changes) <= MOST_RECODED:
             return []
         return [recoding(self.column.name, changes)]
 

@@ -1,11 +1,12 @@
 """Which of the tables in one file to read: sheets, the files in a zip, R objects, or lists in JSON."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from bym2core.ids import as_text
+from bym2core.ids import as_text, column_named
 from bym2core.io.tables.first_rows import Rows, cell_kinds
 from bym2core.messages import ChoiceNeeded, close_matches, listing, quoted
 
@@ -16,6 +17,17 @@ _SHORT_ROWS = 30
 
 Glance = Callable[[str], Rows | None]
 """A table's first rows as text, by its name. None stands for one that is taken for data unseen."""
+
+
+class SeveralTables(ChoiceNeeded):
+    """Their look does not tell which holds the data."""
+
+    heads: Mapping[str, Rows | None]
+    """The first rows of those that might, as a `Glance` gives them."""
+
+    def showing(self, heads: Mapping[str, Rows | None]) -> Self:
+        self.heads = heads
+        return self
 
 
 def _has_figures(rows: Rows) -> bool:
@@ -76,18 +88,32 @@ def choose_table(
     file: str, kind: str, names: Sequence[str], wanted: str | None, glance: Glance
 ) -> tuple[str, list[str]]:
     """The one that is wanted, or else the only one that is not notes. `kind` is what they are, such as "sheet"."""
+    choose = f"Choose one: {listing(names, 20)}."
     if wanted is not None:
         if found := named(wanted, names):
             return found, []
-        problem, likely = f"has no {kind} {quoted(wanted)}", close_matches(wanted, names) or None
-    elif len(names) == 1:
+        problem = f"{quoted(file)} has no {kind} {quoted(wanted)}. {choose}"
+        raise ChoiceNeeded(problem, "sheet", names, close_matches(wanted, names) or None)
+    if len(names) == 1:
         return names[0], []
-    elif len(likely := _with_data(names, glance)) == 1:
+    if len(likely := _with_data(names, glance)) == 1:
         others = [name for name in names if name != likely[0]]
         return likely[0], [f"Read the {kind} {quoted(likely[0])}, and took {listing(others)} for notes."]
-    else:
-        problem = f"has several {kind}s"
-    raise ChoiceNeeded(f"{quoted(file)} {problem}. Choose one: {listing(names, 20)}.", "sheet", names, likely)
+    several = SeveralTables(f"{quoted(file)} has several {kind}s. {choose}", "sheet", names, likely)
+    raise several.showing({name: glance(name) for name in likely})
+
+
+def only_table_with(heads: Mapping[str, Rows], needed: str, others: Sequence[str]) -> str | None:
+    """The one table that names the needed column, or of several that do, the one that names the others too."""
+
+    def has(rows: Rows, columns: Sequence[str]) -> bool:
+        names = (set(row) for row in rows)
+        return any(all(column_named(column, row) in row for column in columns) for row in names)
+
+    found = [name for name, rows in heads.items() if has(rows, [needed])]
+    if len(found) > 1:
+        found = [name for name in found if has(heads[name], [needed, *others])]
+    return found[0] if len(found) == 1 else None
 
 
 def glance_at(frame: pd.DataFrame) -> Rows:

@@ -24,6 +24,8 @@ from bym2core.notes import Caution, Remedy
 _SEPARATORS = ("\t", ";", "|", ",")
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "pipe": "|"}
 _BATCH_ROWS = 50_000
+_ROW_COUNT = re.compile(r"\(\d+ \D+\)\s*")
+_BOX = re.compile("^ *(?:┌|╭|╔|┏|╒)(?:─|═|━)".encode(), re.MULTILINE)
 _SPACED_RULE = re.compile(rb"^ *-{2,}(?: +-+)+ *$", re.MULTILINE)
 
 
@@ -153,6 +155,8 @@ def _read_irregular(content: bytes, separator: str, skip: int, width: int) -> tu
 def _has_row_names(header: list[str], body: list[list[str]], separator: str) -> bool:
     """R's write.table gives its row names no heading. With commas, the extra field may be half a number."""
     rows = [row for row in body if row and not is_rule(row)]
+    while len(rows) > 1 and len(rows[-1]) == 1 < len(header):  # Footnotes.
+        rows.pop()
     one_longer = all(len(row) == len(header) + 1 for row in rows) and any(row[-1].strip() for row in rows)
     return separator != "," and one_longer and len({row[0] for row in rows}) == len(rows)
 
@@ -184,6 +188,7 @@ def _cut_at_rule(content: bytes) -> bytes | None:
 
     def fields(line: str) -> list[str]:
         fits = all(line[start - 1 : start] in ("", " ") for start in starts[1:]) and len(line) > starts[1]
+        fits = fits and not _ROW_COUNT.fullmatch(line)
         return [line[start:end].strip() for start, end in pairwise([*starts, len(line)])] if fits else [line]
 
     if above < 0 or len(names := fields(lines[above])) < 2 or not all(names):
@@ -209,6 +214,8 @@ def read_delimited(content: bytes, separator: str | None, header_rows: str | Non
     if declared := re.match(rb'"?sep=([\t -~])"?[,;\t]*\n', content, re.IGNORECASE):
         separator = separator or declared[1].decode()
         content = content[declared.end() - 1 :]
+    if not separator and _BOX.search(content[:4096]):
+        content, separator = re.sub("│|┃|║|┆".encode(), b"|", content), "|"
     if not separator and (cut := _cut_at_rule(content)):
         content, separator = cut, "tab"
     separator = _given_separator(separator) if separator else _detect_separator(content)

@@ -17,6 +17,8 @@ HEAD_ROWS = 300
 REMARK = re.compile(r"#|.*:$|(sources?|notes?|quelle|fuente)\s*:", re.IGNORECASE)
 YEAR = re.compile(r"(19|20)\d\d(?![\d.,]).{0,5}")  # It may carry a footnote.
 _THOUSANDS = re.compile(r"10{0,2}(?:[ .,]?000)+")
+_LEAST_COMPARED = 4  # Fewer rows do not show what the data are like.
+_FAR_BELOW = 20  # A value this many times smaller than all others in its column is not one of them.
 _RULE = re.compile(r"[-=_+:|\s─-╿]*")
 _STROKE = re.compile(r"[-=_─-╿]{3}")
 
@@ -47,6 +49,7 @@ class Head:
         width = max(map(len, rows))
         padded = [[*(cell.strip() for cell in row), *[""] * (width - len(row))] for row in rows]
         self.rows = [[""] * width if is_rule(row) else row for row in padded]
+        self.rules = [is_rule(row) for row in padded]
         self.filled, self.number, self.word = cell_kinds(self.rows)
         self.counts = self.filled.sum(axis=1)
         frequency = Counter(self.counts[self.counts > 1].tolist()) or Counter([1])
@@ -114,9 +117,10 @@ class Head:
             return False
         if [len(cell) * "-" for cell in self.rows[row - 1]] == cells:  # A rule under short names.
             return True
-        counter = [cell.strip("()[]") for cell in self.cells(row, self.filled[row])]
-        if len(counter) > 2 and counter == [str(place + 1) for place in range(len(counter))]:  # Numbered columns.
-            return bool((self.number[row] & ~self.numeric).any() or cells[0].startswith("("))
+        if self.rules[row + 1] and self.counts[row - 1] and self.word[row, self.filled[row]].all():  # Boxed in.
+            return True
+        if self._numbers_columns(row) or self._dates_columns(row):
+            return True
         if not self.filled[row, 0] and self.filled[row + 1 :, 0].any():
             keys_empty = not (self.filled[row] & ~self.numeric).any()
             if keys_empty and not self.has_figures(row):
@@ -132,6 +136,54 @@ class Head:
         is_code = code_shape(cells[0]) and any(code_shape(other[0]) == code_shape(cells[0]) for other in others)
         recurs = any(other[column] == cells[column] for other in others for column in np.flatnonzero(self.filled[row]))
         return not is_code and not recurs
+
+    def _below(self, row: int, column: int) -> list[str]:
+        return [self.rows[other][column] for other in self.wide[self.wide > row] if self.filled[other, column]]
+
+    def _numbers_columns(self, row: int) -> bool:
+        """Whether the row runs 1, 2, 3, perhaps after letters for the labels, and is unlike the data."""
+        columns = np.flatnonzero(self.filled[row]).tolist()
+        cells = [cell.strip("()[]") for cell in self.cells(row, self.filled[row])]
+        letters = len(list(takewhile(lambda cell: len(cell) == 1 and cell.isalpha(), cells)))
+        counter = cells[letters:]
+        if len(cells) < 3 or len(counter) < 2 or counter != [str(place + 1) for place in range(len(counter))]:
+            return False
+        if (self.number[row] & ~self.numeric).any() or self.rows[row][0].startswith("("):
+            return True
+        if len(labels := self._below(row, columns[0])) < _LEAST_COMPARED:
+            return False
+        if min(map(len, labels)) > 1 and (letters or len(set(map(len, labels))) == 1):
+            return True
+        if cells[0] in labels and len(set(labels)) == len(labels):
+            return True
+        figures = [pd.to_numeric(pd.Series(self._below(row, column)), errors="coerce") for column in columns[1:]]
+        return any(values.min() > _FAR_BELOW * len(cells) for values in figures)
+
+    def _dates_columns(self, row: int) -> bool:
+        """Whether the row has a word over the codes, and years over figures that are not years."""
+        columns = np.flatnonzero(self.number[row]).tolist()
+        years, codes = self.cells(row, self.number[row]), self._below(row, 0)
+        if len(years) < 2 or not all(map(YEAR.fullmatch, years)) or len(codes) < _LEAST_COMPARED:
+            return False
+        if (
+            not self.word[row, 0]
+            or code_shape(self.rows[row][0])
+            or 2 * sum(map(bool, map(code_shape, codes))) <= len(codes)
+        ):
+            return False
+        # Figures that happen to look like years neither repeat nor run on one by one.
+        steps = set(np.abs(np.diff([int(year[:4]) for year in years])).tolist())
+        below = [self._below(row, column) for column in columns]
+        return steps <= {0, 1} and all(2 * sum(map(bool, map(YEAR.fullmatch, cells))) < len(cells) for cells in below)
+
+    def completes(self, row: int) -> bool:
+        """Whether the row names the codes and labels alone, under one that names the figures alone."""
+        if not 0 < row < len(self.rows) - 1 or self.counts[row] < 2 or not self.filled[row, 0]:
+            return False
+        upper, lower, data = self.filled[row - 1 : row + 2]
+        if (upper & lower).any() or ((upper | lower) != data).any() or not upper.any() or self.has_figures(row - 1):
+            return False
+        return not any(map(code_shape, self.rows[row])) and bool(code_shape(self.rows[row + 1][0]))
 
     def names_figures(self, row: int) -> bool:
         """Whether each column of figures, from the row's first cell on, has a name of its own in it."""

@@ -52,6 +52,13 @@ def unused_name(name: str, taken: Iterable[str]) -> str:
     return column_names([*taken, name])[0][-1]
 
 
+def by_other_name(pairs: Iterable[tuple[str, str]]) -> dict[str, str]:
+    """Of pairs of another name and a column, those in which that name tells the column from the rest."""
+    listed = list(pairs)
+    uses = Counter(other for other, _ in listed)
+    return {other: name for other, name in listed if other and uses[other] == 1}
+
+
 def _given_rows(setting: str) -> range:
     match = re.fullmatch(r"([0-9]{1,7})(?: *[-–:] *([0-9]{1,7}))?", str(setting).strip())
     first, last = (int(match[1]), int(match[2] or match[1])) if match else (1, 0)
@@ -85,6 +92,12 @@ def _joined(rows: Rows) -> list[str]:
 def _detected(head: Head) -> tuple[int, list[str], list[int]]:
     """The row of names, the names, and all the rows that are stacked with it."""
     row = head.widest_heading()
+    if lower := next(filter(head.completes, (row - 1, row, row + 1)), 0):
+        return (
+            lower - 1,
+            [one or other for one, other in zip(*head.rows[lower - 1 : lower + 1], strict=True)],
+            [lower - 1, lower],
+        )
     above = head.stacked_above(row)
     if above and head.has_figures(row) and not head.is_heading(row):
         # The names over the figures alone may be too few to pass for the header.
@@ -121,6 +134,8 @@ def _stack_note(head: Head, row: int, stack: list[int], first_row: int) -> list[
     if len(stack) > 1 and not head.names_figures(row):
         doubt = f"{found}, and row {row + first_row} alone does not tell the columns apart."
         return [Caution(doubt, [joined, *others], "header")]
+    if head.completes(row + 1):
+        return [f"{found}."]
     if stack[-1] > row:
         return [Note(_labels_note(other + first_row for other in stack if other > row), others, "header")]
     return []

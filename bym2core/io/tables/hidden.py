@@ -14,9 +14,11 @@ from bym2core.notes import MOST_REMEDIES, Caution, Remedy
 Range = tuple[int, int]
 
 _COUNT = r"([0-9]{1,3}(?:[,.' ][0-9]{3})+|[0-9]{1,9})"
-_BETWEEN = re.compile(rf"{_COUNT} ?(?:[-–—~]|to) ?{_COUNT}")
+_UP_TO = r"[-–—~〜]|to|[aà]|al|até|bis|tot|t/m|till?|do|až|до|から"
+_FROM = r"from|between|de|da|entre|tra|von|zwischen|van|tussen|od|от"
+_BETWEEN = re.compile(rf"(?:(?:{_FROM}) )?{_COUNT} ?(?:{_UP_TO}| (?:and|et|[ey]|und|en) ) ?{_COUNT}")
 _OR_FEWER = re.compile(rf"{_COUNT} or (?:fewer|less|under|below)")
-_BELOW = re.compile(rf"(?:(<=|=<|≤|up to|at most)|<|(?:less|fewer) than|under|below) ?{_COUNT}")
+_BELOW = re.compile(rf"(?:(<=|=<|≤|le|lte|up to|at most)|<|lt|(?:less|fewer) than|under|below) ?{_COUNT}")
 _WIDEST = 100_000  # A wider range hides nothing that a publisher would, and is slow to sum over.
 _USUAL_LIMITS = (9, 4, 10, 5)  # The largest count that agencies hide, the commonest rule first.
 

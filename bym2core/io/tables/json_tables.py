@@ -72,7 +72,10 @@ def _names_beside(parent: Any, width: int, depth: int = _DEPTH) -> list[str] | N
     """A list near the rows that has a name, or a record with a name, for each of their cells."""
     for key, item in parent.items() if isinstance(parent, dict) and depth else ():
         if isinstance(item, list) and len(item) == width and key != "index":
-            names = [entry.get("name", entry.get("id")) if isinstance(entry, dict) else entry for entry in item]
+            names = [
+                entry.get("name", entry.get("id", entry.get("text"))) if isinstance(entry, dict) else entry
+                for entry in item
+            ]
             if all(isinstance(name, str) for name in names):
                 return list(map(str, names))
         elif found := _names_beside(item, width, depth - 1):
@@ -104,6 +107,13 @@ def _of_mapping(item: dict[str, dict[str, Any]]) -> Columns:
     return [("key", keys)] * (not counter) + [(name, [inner.get(key) for key in keys]) for name, inner in item.items()]
 
 
+def _keyed_rows(records: list[dict[str, Any]]) -> list[list[Any]] | None:
+    """Rows that come as a list of labels and a list of figures, as PxWeb gives them."""
+    if not all(isinstance(record.get("key"), list) and isinstance(record.get("values"), list) for record in records):
+        return None
+    return [record["key"] + record["values"] for record in records]
+
+
 def _tables(item: Any, path: tuple[str, ...], parent: Any, has_names: bool) -> Iterator[tuple[str, Columns]]:
     name = ".".join(path) or "table"
     if _is_value(item) or not item or len(path) > _DEPTH:
@@ -111,7 +121,8 @@ def _tables(item: Any, path: tuple[str, ...], parent: Any, has_names: bool) -> I
     kinds = set(map(type, item.values() if isinstance(item, dict) else item))
     if isinstance(item, list):
         if kinds == {dict}:
-            yield name, _of_records(item)
+            rows = _keyed_rows(item)
+            yield name, _of_rows(rows, parent, has_names=False) if rows else _of_records(item)
         elif kinds == {list} and all(map(_is_value, item[0])):
             yield name, _of_rows(item, parent, has_names)
         elif kinds == {dict, list}:  # Details of the reply, and then its rows.

@@ -20,6 +20,7 @@ _LABEL_COLUMNS = 6  # Labels are looked for this far from the left.
 _LEAST_EMPTY = 0.3  # Groups of two rows and a subtotal leave a third of the labels empty.
 _SAMPLE_ROWS = 3_000
 _PACKING = ",;|"
+_DITTO = ("〃", "″", '"', "''", "„", '-"-', "-„-", "-«-", "-»-", "-//-", "同上", "ditto", "Ditto")
 
 
 def _is_empty(column: pd.Series) -> np.ndarray:
@@ -42,7 +43,24 @@ def _holds_labels(column: pd.Series) -> bool:
         return True
     is_code = labels.str.fullmatch("[0-9]+").all() and labels.str.len().nunique() == 1
     is_code = is_code and (len(labels) > 4 or labels.str.startswith("0").any())
-    return bool(is_code or all(map(YEAR.fullmatch, labels)))
+    return bool(is_code or all(map(YEAR.fullmatch, labels))) or _takes_turns(column.head(_SAMPLE_ROWS))
+
+
+def _takes_turns(column: pd.Series) -> bool:
+    """Whether the same values come round in the same order, as codes do and amounts do not."""
+    codes, values = pd.factorize(column[~_is_empty(column)])
+    return 1 < len(values) <= len(codes) / 3 and bool((codes == np.arange(len(codes)) % len(values)).all())
+
+
+def _without_dittos(table: Table) -> Table:
+    for name in table.frame.columns[:_LABEL_COLUMNS]:
+        column = table.frame[name]
+        start = column.head(_SAMPLE_ROWS).isin(_DITTO).to_numpy()
+        if start.any() and not start[0]:
+            source = np.maximum.accumulate(np.where(column.isin(_DITTO), 0, np.arange(len(column))))
+            table = _with_column(table, name, column.iloc[source].set_axis(column.index))
+            table = table.noting(f"In column {quoted(name)}, each ditto mark was read as the value above it.")
+    return table
 
 
 def _has_gaps(column: pd.Series) -> bool:
@@ -116,7 +134,7 @@ def with_group_labels(table: Table, fill_down: Sequence[str], merged: Mapping[st
 
     `merged` has, by column, the rows that a merged cell covers below its first.
     """
-    table = with_given_labels(table, fill_down)
+    table = with_given_labels(_without_dittos(table), fill_down)
     proved, doubtful = list[str](), list[str]()
     names = table.frame.columns[:-1][:_LABEL_COLUMNS].tolist()
     gapped = [name for name in names if _has_gaps(table.frame[name])]
@@ -178,5 +196,5 @@ def with_unpacked_labels(table: Table) -> Table:
             for field in fields:  # What follows a backslash is the heading of the other columns.
                 names.append(unused_name(field.partition("\\")[0] or field, [*table.frame.columns, *names]))
             note = f"Column {quoted(packed)} holds several fields, which are now also the columns {listing(names)}."
-            return table.changed(_splitting(mark, names)).noting(note)
+            return replace(table.changed(_splitting(mark, names)), added=(*table.added, *names)).noting(note)
     return table

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bym2core.io.tables.blocks import Blocks, cells_of, find_blocks, other_tables, several_tables
 from bym2core.io.tables.first_rows import HEAD_ROWS, REMARK, YEAR, cell_kinds, is_rule
-from bym2core.io.tables.headers import Header, column_names, unused_name
+from bym2core.io.tables.headers import Header, by_other_name, column_names, unused_name
 from bym2core.io.tables.table import LeftOut, Table
 from bym2core.io.tables.totals import end_totals
 from bym2core.messages import InputError, counted, listing, quoted, rows_named
@@ -142,4 +142,6 @@ def tidy(grid: pd.DataFrame, header: Header) -> tuple[Table, list[int]]:
     frame = named(grid)
     notes += [*_total_notes(totals), *_names_in_doubt(names, header), *name_notes]
     left_out = tuple(LeftOut(part.reason, named(part.cells), part.is_total) for part in set_aside)
-    return Table(frame, tuple(notes), left_out=left_out), kept
+    second = header.rows[1] if len(header.rows) > 1 and not header.is_given else ()
+    others = by_other_name((second[at].strip(), all_names[at]) for at in kept if at < len(second))
+    return Table(frame, tuple(notes), left_out=left_out, added=tuple(added), other_names=others), kept

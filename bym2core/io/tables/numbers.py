@@ -1,14 +1,14 @@
 """Columns as numbers or as categories. Text is never guessed at in silence."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bym2core.io.tables.cells import DASHES, PLAIN, ZERO_WORDS, Cells, Kind, matches
+from bym2core.io.tables.cells import DASHES, PLAIN, SURELY_SUPPRESSED, Cells, Kind, matches
 from bym2core.io.tables.levels import categories as categories
+from bym2core.io.tables.mending import are_classes, word_remedies
 from bym2core.messages import InputError, quoted
 from bym2core.notes import Caution, Remedy
 
@@ -18,7 +18,6 @@ COMMA_IS_DECIMAL = Remedy.of("Read the comma as the decimal mark", decimal=",")
 _SAMPLE_ROWS = 2_000
 _SCALE_VALUES = 8  # With fewer distinct values, a column does not show where its scale ends.
 _TOP_CODE = r"[$£€]?[0-9][0-9.,' ]*\+"
-_LOOKALIKES = str.maketrans("OoIl", "0011")
 
 
 def _decimal_mark(cells: Cells, decimal: str | None) -> str:
@@ -89,20 +88,6 @@ def _reading_notes(cells: Cells) -> list[str]:
     return notes
 
 
-def _word_remedies(cells: Cells, words: np.ndarray) -> list[Remedy]:
-    missing = cells.reading_as("missing", words)
-    if not (missing and cells.is_number.any()):
-        return []
-    zeros = words & matches(cells.text, ZERO_WORDS)
-    # Digits typed as letters, or a number with a sign stuck to it.
-    mended = {
-        cell: match[1]
-        for cell in cells.written(words & ~zeros)
-        if (match := re.fullmatch(r"[~≈>≥]? ?([0-9][0-9.,]*)\+?", cell.translate(_LOOKALIKES)))
-    }
-    return [*cells.reading_as("zero", zeros), *cells.recoding(mended), *missing]
-
-
 def _parsed(cells: Cells, decimal: str | None, phrases: np.ndarray | None = None) -> tuple[pd.Series, list[str]]:
     """`phrases` are the words that count as missing."""
     words = cells.kind == Kind.WORD if phrases is None else (cells.kind == Kind.WORD) & ~phrases
@@ -110,7 +95,7 @@ def _parsed(cells: Cells, decimal: str | None, phrases: np.ndarray | None = None
         raise InputError(
             f"{cells.name} should hold numbers, but has {cells.where(words)}. "
             "Correct these cells, empty them if the value is missing, or choose another column.",
-            remedies=_word_remedies(cells, words),
+            remedies=word_remedies(cells, words),
         )
     mark = _decimal_mark(cells, decimal)
     written = cells.is_number & np.isnan(cells.stored)
@@ -162,8 +147,21 @@ def numbers(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series, l
     if decimal != "," and (plain := _plain_decimals(column)) is not None:
         return plain, []
     cells = Cells.of(column, are_numbers=True)
+    decimal, said = (decimal, []) if decimal else _mark_among_stored(cells)
     # One word in one row may be a slip, but a phrase, or a word that recurs, is the publisher's.
-    return _parsed(cells, decimal, cells.phrases() & ((cells.rows > 1) | matches(cells.text, r"\S+ .*")))
+    values, notes = _parsed(cells, decimal, cells.phrases() & ((cells.rows > 1) | matches(cells.text, r"\S+ .*")))
+    return values, notes + said
+
+
+def _mark_among_stored(cells: Cells) -> tuple[str | None, list[str]]:
+    """Among a sheet's large whole numbers, the mark in a cell of text parts the thousands."""
+    stored, ambiguous = cells.stored[np.isfinite(cells.stored)], cells.kind == Kind.AMBIGUOUS
+    if len(stored) < _SCALE_VALUES or (stored % 1).any() or np.median(stored) < 1000 or cells.marks():
+        return None, []
+    if len(marks := set(cells.bare[ambiguous].str[-4])) != 1:
+        return None, []
+    note = f"{cells.name} has {cells.where(ambiguous)} among whole numbers, so the mark was read as parting thousands."
+    return "," if marks == {"."} else ".", [note]
 
 
 def _with_top_code(cells: Cells, decimal: str | None) -> Cells:
@@ -201,10 +199,12 @@ def covariate(
     words = cells.kind == Kind.WORD
     remedy = Remedy.of(f"Treat {quoted(column.name)} as categories", categorical=(*categorical, column.name))
     if words.any():
+        remedies = word_remedies(cells, words)
+        remedies.insert(0 if are_classes(cells, words) else 1, remedy)
         raise InputError(
             f"{cells.name} is mostly numbers, but has {cells.where(words)}. Correct or empty these cells or, "
             "if the values are categories, mark the column as categorical.",
-            remedies=[remedy, *_word_remedies(cells, words)],
+            remedies=remedies,
         )
     values, notes = _parsed(cells, decimal)
     if _has_leading_zeros(cells):
@@ -233,13 +233,13 @@ def decimal_marks(frame: pd.DataFrame) -> set[str]:
     return marks
 
 
-def doubtful_without_mark(column: pd.Series) -> bool:
+def doubtful_without_mark(column: pd.Series, seems_whole: bool = False) -> bool:
     """Whether the column could well be written with a decimal comma: 1,234 alone, or 1.234 among whole numbers."""
     cells = Cells.of(_sample(column))
     ambiguous = cells.kind == Kind.AMBIGUOUS
     if not ambiguous.any() or cells.marks() or (cells.kind == Kind.WORD).any():
         return False
-    return bool(cells.bare[ambiguous].str.contains(",").any() or (cells.kind == Kind.NUMBER).any())
+    return bool(seems_whole or cells.bare[ambiguous].str.contains(",").any() or (cells.kind == Kind.NUMBER).any())
 
 
 def _has_leading_zeros(cells: Cells) -> bool:
@@ -256,7 +256,8 @@ def typed(frame: pd.DataFrame, decimal: str | None) -> tuple[pd.DataFrame, list[
         # Floats cannot hold codes of more than 15 digits.
         if _has_leading_zeros(cells) or matches(cells.text, "[0-9]{16,}")[np.isnan(cells.stored)].any():
             continue
-        if name == frame.columns[0] and cells.flagged.any():  # Among ids, "12 b" is not 12.
+        # Only a column's use shows that "12 b" is a flagged 12, or that "hidden" stands for a number.
+        if cells.flagged.any() or not matches(cells.text[cells.kind == Kind.SUPPRESSED], SURELY_SUPPRESSED).all():
             continue
         try:
             values, more = _parsed(cells, decimal)

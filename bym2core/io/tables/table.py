@@ -1,8 +1,8 @@
 """A table as it was read, with the rows that were set aside on the way."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import pandas as pd
@@ -31,6 +31,10 @@ class Table:
     sheets: tuple[str, ...] = ()
     left_out: tuple[LeftOut, ...] = ()
     """Rows with figures in them. Titles, repeated names and footnotes are not rows of the table."""
+    added: tuple[str, ...] = ()
+    """The columns that the file does not have: the titles of blocks, and the fields of a packed column."""
+    other_names: Mapping[str, str] = field(default_factory=dict)
+    """Columns by what the header also calls them: in its second row, or without a raised footnote mark."""
 
     def noting(self, *notes: str) -> Self:
         return replace(self, notes=(*self.notes, *notes))

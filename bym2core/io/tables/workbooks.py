@@ -19,7 +19,7 @@ from bym2core.io.source import Source
 from bym2core.io.tables import layout
 from bym2core.io.tables.choosing import GLANCE_COLUMNS, GLANCE_ROWS, choose_table, named
 from bym2core.io.tables.first_rows import Rows
-from bym2core.io.tables.headers import head_length, read_header
+from bym2core.io.tables.headers import by_other_name, head_length, read_header
 from bym2core.io.tables.labels import with_group_labels
 from bym2core.io.tables.markup import CELL_ADDRESS, Markup, Place, address, column_number, read_markup
 from bym2core.io.tables.table import Table, typed_column
@@ -168,6 +168,10 @@ def read_workbook(source: Source, settings: TableSettings) -> Table:
     index = pd.Index(list(body), dtype="int64")
     table, kept = layout.tidy(pd.DataFrame(list(body.values()), index, range(len(used)), dtype="str"), header)
     names = {left + used[position]: name for position, name in zip(kept, table.frame.columns, strict=False)}
+
+    marked = [(at, plain) for (row, at), plain in markup.without_footnotes.items() if row == header.row and at in names]
+    unmarked = by_other_name((" ".join(plain.split()), names[at]) for at, plain in marked)
+    table = replace(table, other_names={**table.other_names, **unmarked})
 
     def with_types(cells: pd.DataFrame) -> pd.DataFrame:
         data = [rows[number] for number in cells.index]
