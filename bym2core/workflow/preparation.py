@@ -107,7 +107,7 @@ def rows_of_table(
     model: ModelSettings,
     edits: RowSettings,
 ) -> Rows:
-    """Columns that the settings name in another case or spacing, or by another of their names, take the settings' names."""
+    """Columns that the settings name in another case or spacing, or by another name, take the settings' names."""
     columns, wanted, areas = table.frame.columns, used_columns(model), boundaries.areas if boundaries else None
     exact = {*columns, *(() if areas is None else areas.columns)}
     found = {column_named(name, columns): name for name in wanted if name not in exact}

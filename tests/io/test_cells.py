@@ -77,19 +77,21 @@ def test_a_column_with_letters_stays_text_until_it_is_used(cell):
     assert (frame["n"].tolist(), notes) == (cells.tolist(), [])
 
 
-@pytest.mark.parametrize("cell", ["21 V", "21 pb", "21 п", "21 ※", "p 21", "21 (x)"])
+@pytest.mark.parametrize("cell", ["21 V", "21 pb", "21 п", "21 ※", "p 21", "21 (x)"], ids=range(6))
 def test_flags_in_any_script_among_plain_numbers(cell):
     assert numbers(column(*COUNTS, cell))[0].iloc[-1] == 21
 
 
-@pytest.mark.parametrize("cell", ["21 тыс", "21 Mio", "21 tys", "21 万", "21 yrs", "21 W", "21 bn"])
+@pytest.mark.parametrize("cell", ["21 тыс", "21 Mio", "21 tys", "21 万", "21 yrs", "21 W", "21 bn"], ids=range(7))
 def test_short_multipliers_and_units_are_no_flags(cell):
     with pytest.raises(InputError):
         numbers(column(*COUNTS, cell))
 
 
 @pytest.mark.parametrize(
-    ("cell", "number"), [("90 und mehr", "90"), ("más de 1,5", "1,5"), ("90以上", "90"), ("below -2.5", "-2.5")]
+    ("cell", "number"),
+    [("90 und mehr", "90"), ("más de 1,5", "1,5"), ("90以上", "90"), ("below -2.5", "-2.5")],
+    ids=range(4),
 )
 def test_a_covariate_is_first_offered_the_number_in_a_phrase(cell, number):
     with pytest.raises(InputError) as raised:
@@ -103,7 +105,7 @@ def test_classes_that_share_a_number_are_first_offered_as_categories():
     assert raised.value.remedies[0] == {"categorical": ["n"]}
 
 
-@pytest.mark.parametrize("cell", ["1 à 4", "von 1 bis 4", "entre 1 y 4", "LT5", "LE 4"])
+@pytest.mark.parametrize("cell", ["1 à 4", "von 1 bis 4", "entre 1 y 4", "LT5", "LE 4"], ids=range(5))
 def test_ranges_in_other_words(cell):
     assert read_counts(column("0", *COUNTS, cell), None, None).ends[-1].tolist() == [1, 4]
 
@@ -115,7 +117,7 @@ def test_a_mark_among_a_sheets_whole_numbers_parts_thousands():
 
 
 @pytest.mark.parametrize(
-    "slip", ["Vehicule léger", "Véhicule légre", "Véhicules léger", "Véh. léger", "Véhicole léger"]
+    "slip", ["Vehicule léger", "Véhicule légre", "Véhicules léger", "Véh. léger", "Véhicole léger"], ids=range(5)
 )
 def test_a_slip_is_offered_the_level_that_was_meant(slip):
     notes = categories(column(slip, *["Véhicule léger", "Camion"] * 6))[1]
@@ -134,6 +136,7 @@ def test_a_slip_is_offered_the_level_that_was_meant(slip):
         "A/Å",
         "Casado/Casada",
     ],
+    ids=range(8),
 )
 def test_a_rare_level_of_its_own_is_no_slip(pair):
     common, rare = pair.split("/")

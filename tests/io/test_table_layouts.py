@@ -52,7 +52,7 @@ def test_a_first_row_without_figures_is_still_data(first):
 QUERIES = {
     "psql": " area  | n\n-------+----\n LS1 1 |  3\n LS1 2 | 14\n(2 rows)\n",
     "mysql": "+-------+----+\n| area  | n  |\n+-------+----+\n| LS1 1 |  3 |\n| LS1 2 | 14 |\n+-------+----+\n2 rows\n",
-    "box": "┌───────┬─────┐\n│ area  │ n   │\n│ text  │int32│\n├───────┼─────┤\n│ LS1 1 │ 3 │\n│ LS1 2 │ 14 │\n└───┴───┘\n",
+    "box": "┌───┬───┐\n│ area │ n │\n│ text │int32│\n├───┼───┤\n│ LS1 1 │ 3 │\n│ LS1 2 │ 14 │\n└───┴───┘\n",
     "count at a gap": "area      n\n--------- ----\nLS1 1        3\nLS1 2       14\n\n(2 Zeilen betroffen)\n",
     "markdown": "| area | n |\n|:---|---:|\n| LS1 1 | 3 |\n| LS1 2 | 14 |\n",
     "fixed widths": "area     n\n-------- -----\nLS1 1        3\nLS1 2       14\n\n(2 Zeilen betroffen)\n",
@@ -268,7 +268,7 @@ def test_a_row_of_labels_may_hold_numbers(row, body, saved):
     assert read(saved(f"area,n,pop\n{row}\n{body}")).frame.index[0] == 3
 
 
-@pytest.mark.parametrize("row", ["1,2,3", "A,1,2", "Rest,1950,2040"])
+@pytest.mark.parametrize("row", ["1,2,3", "A,1,2", "Rest,1950,2040"], ids=range(3))
 def test_data_that_only_look_like_labels_stay(row):
     assert read(f"area,n,pop\n{row}\n{counts_for(range(2, 12), pop=9)}").frame.index[0] == 2
 
@@ -291,7 +291,9 @@ def test_numbers_that_take_turns_are_labels():
 
 
 @pytest.mark.parametrize(
-    ("name", "cell", "doubted"), [("Población", "{}", True), ("e", '"{}"', True), ("expected", "{}", False)]
+    ("name", "cell", "doubted"),
+    [("Población", "{}", True), ("e", '"{}"', True), ("expected", "{}", False)],
+    ids=range(3),
 )
 def test_a_point_that_may_part_thousands_between_commas(name, cell, doubted):
     table = read(f"area,n,{name}\na,3,{cell.format('38.099')}\nb,4,{cell.format('7.120')}\n")

@@ -26,7 +26,7 @@ def _folded(level: str) -> str:
         return unicodedata.normalize("NFC", re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", word[0])))
 
     folded = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", level).casefold())
-    return folded if folded.isascii() else re.sub(rf"\w{{{_SHORTEST_WORD},}}", unaccented, folded)
+    return folded if folded.isascii() else re.sub(rf"[\w.]{{{_SHORTEST_WORD},}}", unaccented, folded)
 
 
 def _is_slip(written: str, meant: str) -> bool:
