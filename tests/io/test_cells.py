@@ -95,13 +95,13 @@ def test_short_multipliers_and_units_are_no_flags(cell):
 )
 def test_a_covariate_is_first_offered_the_number_in_a_phrase(cell, number):
     with pytest.raises(InputError) as raised:
-        covariate(column(*COUNTS, cell))
+        covariate(column(*YEARS, cell))
     assert raised.value.remedies[:2] == [{"recode": [f"n:{cell}={number}"]}, {"categorical": ["n"]}]
 
 
 def test_classes_that_share_a_number_are_first_offered_as_categories():
     with pytest.raises(InputError) as raised:
-        covariate(column(*COUNTS, "2A", "2B"))
+        covariate(column(*YEARS, "2A", "2B"))
     assert raised.value.remedies[0] == {"categorical": ["n"]}
 
 

@@ -200,7 +200,7 @@ def covariate(
     remedy = Remedy.of(f"Treat {quoted(column.name)} as categories", categorical=(*categorical, column.name))
     if words.any():
         remedies = word_remedies(cells, words)
-        remedies.insert(0 if are_classes(cells, words) else 1, remedy)
+        remedies.insert(0 if cells.is_number.sum() < _SCALE_VALUES or are_classes(cells, words) else 1, remedy)
         raise InputError(
             f"{cells.name} is mostly numbers, but has {cells.where(words)}. Correct or empty these cells or, "
             "if the values are categories, mark the column as categorical.",
