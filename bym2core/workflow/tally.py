@@ -12,7 +12,7 @@ from bym2core.io.rows.edits import added_to, adding_to
 from bym2core.io.rows.ledger import IN_FILE, Ledger
 from bym2core.io.rows.outsiders import outsiders, uneven_rows
 from bym2core.io.rows.repeats import repeated_exposure
-from bym2core.io.rows.sentinels import more_events_than_people
+from bym2core.io.rows.sentinels import more_events_than_people, thousands_read_as_decimals
 from bym2core.io.rows.wide import stacking_remedies
 from bym2core.io.tables.table import doubting_layout
 from bym2core.messages import InputError, listing, offering, quoted, require_column
@@ -217,7 +217,8 @@ def _of_rates(cases: Counted, counting: CountingSettings) -> list[str]:
     settings = cases.settings
     if counting.as_written or not (settings.exposure and FAMILIES[settings.family].counts_claims()):
         return []
-    return more_events_than_people(cases.frame[settings.response], cases.frame[settings.exposure])
+    amounts = cases.frame[settings.response], cases.frame[settings.exposure]
+    return more_events_than_people(*amounts) or thousands_read_as_decimals(*amounts)
 
 
 def _enter_unusable(ledger: Ledger, rows: Counted) -> None:

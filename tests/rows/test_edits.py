@@ -130,6 +130,19 @@ def test_a_count_above_its_population_is_doubted_once_and_remedies_add_up(code):
     assert used(mended, "cases").sum() == table["cases"].drop(3).sum()
 
 
+def test_thousands_that_were_read_as_decimals_show_in_the_rates():
+    truth = strata_table(6, 0.01)
+    written = truth.assign(base=(truth["pop"] / 1000).map("{:.3f}".format)).drop(columns="pop")
+    pipeline = reading(written, exposure="base")
+    assert_reads_as(followed(pipeline, cautions(pipeline)[0]), truth)
+    assert not cautions(reading(written.assign(base=(truth["pop"] * 0.01037).round(3)), exposure="base"))
+
+
+def test_codes_that_all_end_in_letters_are_categories():
+    table = strata_table(7).assign(power=[f"{60 + number} PS" for number in range(25)])
+    assert reading(table, covariates=["power"]).prepared().data.frame["power"].tolist() == table["power"].tolist()
+
+
 def test_each_change_is_listed_and_undone_alone():
     pipeline = reading(TABLE, where=["year=2019", "year=2020"], as_written=True)
     listed = {change.text: change.undo for change in changes_of(pipeline.settings)}

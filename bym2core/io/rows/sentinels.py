@@ -130,3 +130,20 @@ def more_events_than_people(events: pd.Series, exposure: pd.Series) -> list[str]
             [treating_as_missing(str(events.name), codes)] * bool(only_there),
         )
     ]
+
+
+def thousands_read_as_decimals(events: pd.Series, exposure: pd.Series) -> list[str]:
+    """A caution on a population written as 38.099, which nearly every row's events then exceed."""
+    count, size = events.to_numpy(), exposure.to_numpy()
+    if len(size) < _FEWEST_OTHERS or not (size.min() >= 1 and size.max() < 1000 and np.mean(count > size) >= 0.9):
+        return []
+    if not np.allclose(size, size.round(3), rtol=0, atol=1e-9) or np.mean(size != size.round(2)) < 0.5:
+        return []
+    return [
+        Caution(
+            f"{quoted(events.name)} is above {quoted(exposure.name)} in nearly every row, and that has three decimals, "
+            f"as in {size[0]:.3f}. If the point parts thousands, the rates are 1,000 times too high. Set the decimal "
+            "mark or, if a program has cut the last zeros off, export the file again.",
+            [Remedy.of("Read the comma as the decimal mark", decimal=",")],
+        )
+    ]

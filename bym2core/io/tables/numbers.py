@@ -17,6 +17,7 @@ COMMA_IS_DECIMAL = Remedy.of("Read the comma as the decimal mark", decimal=",")
 
 _SAMPLE_ROWS = 2_000
 _SCALE_VALUES = 8  # With fewer distinct values, a column does not show where its scale ends.
+_MOST_FLAGGED = 0.9
 _TOP_CODE = r"[$£€]?[0-9][0-9.,' ]*\+"
 
 
@@ -193,7 +194,8 @@ def covariate(
     if decimal != "," and (plain := _plain_decimals(column)) is not None:
         return plain, []
     cells = Cells.of(column)
-    if not cells.mostly_numbers():
+    # Where nearly every number has letters after it, as in the postcode 1011 BC, they are no flags.
+    if not cells.mostly_numbers() or cells.rows[cells.flagged].sum() > _MOST_FLAGGED * len(column):
         return categories(column)
     cells = _with_top_code(cells, decimal)
     words = cells.kind == Kind.WORD

@@ -95,5 +95,6 @@ def _rated(
     policies: Table, placement: Placement, factors: Factors, default: float | None
 ) -> tuple[pd.DataFrame, list[str]]:
     column = "band_factor" if "band_factor" in factors.table else "factor"
-    rated, said = rated_policies(policies.frame, placement, factors.table[column], default, ("row", "rows"))
+    cells = policies.frame.drop(columns=list(policies.added))
+    rated, said = rated_policies(cells, placement, factors.table[column], default, ("row", "rows"))
     return rated.reset_index(drop=True), said
