@@ -10,6 +10,7 @@ import pandas as pd
 
 _WHOLE_NUMBER = re.compile(r"(\d+)[.,]0+")
 _DIGIT_GAP = re.compile(r"(?<=\d) (?=\d)")
+_BEFORE_FOOTNOTE = re.compile(r"(?<=\d)(?=[⁰¹²³⁴-⁹])")
 # The first half of a British postcode. With a single digit it cannot be a sector that has lost its space.
 _DISTRICT = re.compile(r"[a-z]{1,2}\d[a-z\d]?")
 _SURELY_DISTRICT = re.compile(r"[a-z]{1,2}\d[a-z]?")
@@ -39,6 +40,7 @@ def distinct_ids(values: pd.Series | pd.Index) -> tuple[np.ndarray, pd.Index]:
 
 def _folded(text: str) -> str:
     if not text.isascii():
+        text = _BEFORE_FOOTNOTE.sub("^", text)  # '1²' is not '12'.
         text = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
     return " ".join(text.casefold().split())
 

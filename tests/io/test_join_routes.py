@@ -21,6 +21,7 @@ POINTS = {
     "degrees on a projected map": ({"a": Y, "b": X}, 25832),
     "the map's own": ({"a": NORTH, "b": EAST}, 25832),
     "one cell": ({"a": [f"({y}, {x})" for x, y in zip(X, Y, strict=True)]}, 4326),
+    "hemispheres": ({"a": [f"{y:.4f}° N" for y in Y], "b": [f"E{x:.4f}" for x in X]}, 4326),
     "wrongly named": ({"lat": X, "lon": Y}, 4326),
 }
 
@@ -29,6 +30,12 @@ POINTS = {
 def test_coordinates_are_told_by_their_values(columns, crs):
     found = place(columns, areas_of(crs=crs))
     assert found.area.tolist() == place(columns, areas_of(crs=crs), **found.settings).area.tolist() == AREA
+
+
+def test_west_and_south_are_negative():
+    areas = areas_of()
+    areas.attributes.geometry = areas.attributes.geometry.scale(-1, -1, origin=(0, 0))
+    assert place({"lon": [f"{x:.4f}W" for x in X], "lat": [f"{y:.4f}S" for y in Y]}, areas).area.tolist() == AREA
 
 
 def test_swapped_axes_are_put_right_and_said():

@@ -105,6 +105,18 @@ TAKEN = {
     "ZIP+4 as numbers": (ZIPS, [int(code + end) for end in ("", "", "0042", "7310") for code in ZIPS]),
     "Dutch": ([code[1:] for code in ZIPS], [code[1:] + end for end in ("AB", " XC") for code in ZIPS]),
     "Canadian": (FORWARD, [code + end for end in ("1A1", " 3B2") for code in FORWARD]),
+    "a check digit and a lost zero": (ZIPS, [int(f"{code}{at * 7 % 10}") for at, code in enumerate(ZIPS)]),
+    "zeros between the parts": (CODES, [f"G{code[:2]}0{code[2:]}0" for code in CODES]),
+    "tracts": (
+        [f"41003{95 + 13 * at:04}0{at % 2}" for at in IN_ORDER],
+        [f"{95 + 13 * at}" + ".01" * (at % 2) for at in IN_ORDER],
+    ),
+    "sectors with names": (SECTORS, [f"{sector}: {name}" for sector, name in zip(SECTORS, NAMES, strict=True)]),
+    "units into postcode areas": (
+        [name[0] + name[-1].upper() for name in NAMES],
+        [f"{name[0]}{name[-1].upper()}{number} 2AB" for number in (3, 17) for name in NAMES],
+    ),
+    "some with a country": (ZIPS, [start + code for start in ("", "", "D-", "D-", "D ") for code in ZIPS]),
     "suffixes": (NAMES, [f"{name} {('County', 'Parish')[at % 2]}, XY" for at, name in enumerate(NAMES)]),
     "some affixes": (NAMES, [(name, f"Kreis {name}", f"{name}, Stadt")[at % 3] for at, name in enumerate(NAMES)]),
     "suffixes on the map": ([f"{name} kommune" for name in NAMES], NAMES),
@@ -199,9 +211,39 @@ def test_namesakes_are_told_apart_by_a_second_column(regions):
     assert place(columns, areas).area.tolist() == IN_ORDER
     in_one_cell = [f"{name} County, {region}" for name, region in zip(*columns.values(), strict=True)]
     assert place({"x": in_one_cell}, areas).area.tolist() == IN_ORDER
+    in_brackets = [f"{name} ({region})" for name, region in zip(*columns.values(), strict=True)]
+    assert place({"x": in_brackets}, areas).area.tolist() == IN_ORDER
     alone = place({"x": names}, areas)
     assert (alone.area < 0).sum() == 4
     assert any("Several areas answer to 'Ashwick'" in note for note in alone.notes)
+
+
+def test_namesakes_are_told_apart_by_their_kind():
+    names, kinds = [*NAMES[:-2], *NAMES[:2]], ["Shire"] * (COUNT - 2) + ["Town"] * 2
+    cells = [f"{name} {kind}" for name, kind in zip(names, kinds, strict=True)]
+    assert place({"x": cells}, areas_of(name=names, kind=kinds)).area.tolist() == IN_ORDER
+
+
+@pytest.mark.parametrize("unit", ["", "XZ"])
+def test_the_halves_of_a_postcode_may_have_a_column_each(unit):
+    columns = {"a": [sector[:-2] for sector in SECTORS], "b": [sector[-1] + unit for sector in SECTORS]}
+    found = place(columns, areas_of(SECTORS))
+    assert found.area.tolist() == place(columns, areas_of(SECTORS), **found.settings).area.tolist() == IN_ORDER
+
+
+def test_codes_with_two_prefixes_are_only_offered():
+    columns, areas = {"x": [f"PC_{code}" for code in CODES]}, areas_of([f"ZA{code}" for code in CODES])
+    with pytest.raises(ChoiceNeeded) as raised:
+        place(columns, areas)
+    assert place(columns, areas, **raised.value.remedies[0]).area.tolist() == IN_ORDER
+
+
+@pytest.mark.parametrize("ids", [NAMES, CODES, [str(number + 1) for number in IN_ORDER]], ids=lambda ids: ids[0])
+def test_an_id_with_a_footnote_is_offered_its_area(ids):
+    columns = {"x": [ids[0] + "²", *ids[1:]]}
+    found = place(columns, areas_of(ids), data_id="x")
+    assert found.area[0] == -1
+    assert found.remedies[0].keywords == {"assign": [f"{ids[0]}²={ids[0]}"]}
 
 
 def test_near_matches_come_as_one_remedy_that_repeats_what_was_assigned():
@@ -219,6 +261,7 @@ def test_near_matches_come_as_one_remedy_that_repeats_what_was_assigned():
         ({"id_rule": "frist:5"}, "not a step"),
         ({"id_rule": "first:0"}, "Write first:2"),
         ({"id_rule": "pad:999999999"}, "Write pad:5"),
+        ({"id_rule": "drop-at:x"}, "Write drop-at:1"),
         ({"area_key": "nom"}, "no column 'nom' in the boundaries"),
         ({"data_id": "x+z"}, "no column 'z'"),
         ({"assign": "a"}, "ID=AREA"),

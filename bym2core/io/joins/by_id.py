@@ -6,18 +6,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bym2core.io.joins.assignments import assigning
 from bym2core.io.joins.columns import SAMPLE_ROWS, Column, Evidence, sample_of, suggest_column
 from bym2core.io.joins.hypotheses import Areas, Hypothesis, Side, Trial, columns_in, tried
 from bym2core.io.joins.placement import Placement, repair_notes
+from bym2core.io.joins.rivals import rival_of
 from bym2core.io.joins.rules import EXACT, Rule
-from bym2core.io.joins.scoring import as_it_stands, beyond_doubt, is_credible, worth_offering
+from bym2core.io.joins.scoring import as_it_stands, beyond_doubt, worth_offering
 from bym2core.io.joins.search import Search
 from bym2core.messages import counted, listing, quoted
 from bym2core.notes import Caution, Note, Remedy
 from bym2core.settings import JoinSettings
 
 _LEFTOVERS_SAMPLED = 2_000
-_MORE_AREAS = 1.05  # How many times as many areas a rival must cover to cast doubt on a column that matches.
 
 
 class IdJoin:
@@ -42,8 +43,8 @@ class IdJoin:
         if may_count_rows and (checked := self._checked_serial(plain)):
             return checked
         found = self._placement(plain) if plain.share == 1 else self._searched(plain, chosen)
-        if found and not chosen and found.columns == columns and plain.coverage * _MORE_AREAS < 1:
-            return replace(found, notes=(*found.notes, *self._wider_rivals(plain)))
+        if found and not chosen and found.columns == columns:
+            return replace(found, notes=(*found.notes, *self._rivals(plain)))
         return found
 
     def _as_stated(self, chosen: tuple[str, ...]) -> Placement | None:
@@ -127,26 +128,27 @@ class IdJoin:
         )
         return self._placement(plain, self._remedies([rival]), [doubt])
 
-    def _wider_rivals(self, plain: Trial) -> list[str]:
-        """A column that matches as it stands may be the wrong one, such as the place of death for that of residence."""
-        sample = self._sample(None)
-        baseline, (column,) = self._on(sample, plain), plain.hypothesis.columns
-        others = Side(sample.frame.drop(columns=column))
-        rivals = [
-            trial
-            for trial in Search(others, self._areas, only_ids=len(self._table.frame) > SAMPLE_ROWS, quick=True).trials()
-            if len(trial.covered) >= _MORE_AREAS * len(baseline.covered) and trial.disagreements(baseline)
-            if is_credible(trial, chosen=False)
-        ]
-        if not rivals:
+    def _rivals(self, plain: Trial) -> list[str]:
+        if (rival := rival_of(plain, self._table, self._areas)) is None:
             return []
-        rival = self._on(self._table, rivals[0])
+        rival = self._on(self._table, rival)
         said = (
-            f"{quoted(column)} was taken for the area ids, and has rows for {counted(len(plain.covered), 'area')}. "
-            f"Joining {rival.hypothesis.wording} gives rows to {len(rival.covered):,}, and moves "
-            f"{counted(rival.disagreements(plain), 'row')}. Choose the column that is meant."
+            f"{quoted(plain.hypothesis.columns[0])} was taken for the area ids, and has rows for "
+            f"{counted(len(plain.covered), 'area')}. Joining {rival.hypothesis.wording} gives rows to "
+            f"{len(rival.covered):,}, and moves {counted(rival.disagreements(plain), 'row')}. "
+            "Choose the column that is meant."
         )
         return [Caution(said, self._remedies([rival, plain]))]
+
+    def _settling(self, trial: Trial) -> list[Remedy]:
+        """For ids that clash: the one that is listed first in each area, the last, or all."""
+        held, remedies = self._settings.assign, []
+        done = {entry.rpartition("=")[0] for entry in held}
+        waiting = {area: ids for area, ids in trial.clashes.items() if done.isdisjoint(trial.given[ids])}
+        for which in (slice(-1, None), slice(1), slice(None)) if waiting else ():
+            areas = {trial.given[at]: self._areas.ids[area] for area, ids in waiting.items() for at in ids[which]}
+            remedies.append(assigning(f"Join {listing(list(areas), 3)} by the code", held, areas))
+        return remedies
 
     def _explained(self, trial: Trial) -> list[str]:
         hypothesis, placed = trial.hypothesis, np.flatnonzero(trial.position >= 0)
@@ -165,7 +167,12 @@ class IdJoin:
         if hypothesis.area_columns:
             names = side.written(hypothesis.area_columns)[side.distinct(hypothesis.area_columns)[0]].tolist()
         if hypothesis.complexity:
+            clashing = trial.given[[at for ids in trial.clashes.values() for at in ids]]
             shared = trial.given[(trial.position < 0) & trial.keys.isin(trial.area_keys[trial.area_keys != ""])]
+            shared = shared.difference(clashing, sort=False)
+            said += [
+                f"{listing(clashing)} share a code, as an area and a larger region may, so the rule joins none of them."
+            ] * bool(len(clashing))
             said += [f"Several areas answer to {listing(shared)}, so those rows match none."] * bool(len(shared))
         settings = hypothesis.settings | ({"id_rule": EXACT} if self._settings.id_rule and not hypothesis.rule else {})
         return Placement(
@@ -174,7 +181,7 @@ class IdJoin:
             trial.position,
             tuple(said),
             hypothesis.columns,
-            tuple(remedies or ()),
+            (*self._settling(trial), *(remedies or ())),
             settings,
             names,
         )

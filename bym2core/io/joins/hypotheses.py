@@ -9,6 +9,7 @@ import pandas as pd
 
 from bym2core.cache import cached
 from bym2core.ids import Matching, column_named, distinct_ids, loosest, match_ids
+from bym2core.io.joins.clashes import clashes
 from bym2core.io.joins.columns import Column, Evidence
 from bym2core.io.joins.rules import Rule
 from bym2core.messages import quoted, require_column
@@ -67,6 +68,13 @@ class Areas:
             return Side(pd.DataFrame(index=self.ids))
         return Side(pd.DataFrame(self.attributes).drop(columns="geometry", errors="ignore").set_axis(self.ids))
 
+    @cached
+    def may_be_row_numbers(self) -> bool:
+        """Whether, if the ids are serial, nothing shows that another file would know them."""
+        column = Column.of(self.id_column or "", self.ids[:0])
+        is_doubtful = column.named_as_row_number or (self.id_is_guessed and not column.named_as_place)
+        return is_doubtful and not self.ids.str.match(r"0\d").any()
+
 
 @dataclass(frozen=True)
 class Hypothesis:
@@ -109,6 +117,9 @@ class Trial:
     """What each given id was compared as."""
     area_keys: pd.Index
     matching: Matching
+    areas: Areas
+    clashes: dict[int, list[int]] = field(default_factory=dict)
+    """By area, the ids that were left out because they have its code under different names."""
 
     @cached
     def area(self) -> np.ndarray:
@@ -160,7 +171,7 @@ def tried(hypothesis: Hypothesis, table: Side, areas: Areas) -> Trial:
     codes, given = table.distinct(columns)[0], table.written(columns)
     if not hypothesis.complexity:
         matching = match_ids(given, areas.ids)
-        return Trial(hypothesis, codes, given, matching.position, given, areas.ids, matching)
+        return Trial(hypothesis, codes, given, matching.position, given, areas.ids, matching, areas)
     if rule.is_plain != area_rule.is_plain:
         rule, area_rule = (each if each.is_plain else each.then("plain") for each in (rule, area_rule))
     area_codes = areas.side.distinct(area_columns)[0]
@@ -170,11 +181,13 @@ def tried(hypothesis: Hypothesis, table: Side, areas: Areas) -> Trial:
     keys, area_keys = _keys(ours, theirs)
     position, matching = _matched(keys, area_keys[area_codes])
     # Where the rule counts characters, a value that matches as it stands does so by chance.
-    if (rule or area_rule) and not (rule.cuts or rule.is_postal or rule.has("pad", "translate")):
+    if (rule or area_rule) and not (rule.cuts or rule.is_postal or rule.has("pad", "translate", "join")):
         as_written = _keys(table.texts(columns, Rule()), areas.side.texts(area_columns, Rule()))
         first = _matched(as_written[0], as_written[1][area_codes])[0]
         position = np.where(first >= 0, first, position)
-    return Trial(hypothesis, codes, given, position, keys, area_keys[area_codes], matching)
+    clashing = clashes(given, position, area_keys[area_codes]) if rule and not rule.is_postal else {}
+    position = np.where(np.isin(position, list(clashing)), -1, position)
+    return Trial(hypothesis, codes, given, position, keys, area_keys[area_codes], matching, areas, clashing)
 
 
 def _translated(ours: list[list[str]], theirs: list[list[str]]) -> list[str]:

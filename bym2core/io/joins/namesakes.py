@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.io.joins.hypotheses import Areas, Hypothesis, Side, Trial
-from bym2core.io.joins.rules import Rule, skeleton
+from bym2core.io.joins.rules import BETWEEN_AFFIXES, Rule, skeleton
 
 _AGREEMENT = 0.9
 _AREAS_IN_A_REGION = 3  # At least. Smaller groups agree by chance.
@@ -20,15 +20,20 @@ def told_apart(trial: Trial, table: Side, areas: Areas, columns: tuple[list[str]
         return
     ours = {replace(first, columns=(*first.columns, name)): _column(table, name) for name in columns[0]}
     ours.pop(replace(first, columns=first.columns * 2), None)
-    if first.rule.steps[:1] == (("before", ","),):
-        halves = Rule((("split", ","), *first.rule.steps[1:]))
+    if first.rule and first.rule.steps[0][0] == "before":
+        halves = Rule((("split", first.rule.steps[0][1]), *first.rule.steps[1:]))
         codes, seconds = pd.factorize(pd.Index(table.texts(first.columns, halves)[1]))
         ours[replace(first, rule=halves)] = codes[trial.codes], seconds
+    stripped = dict(first.rule.steps).get("without", "")
+    affixes = set(map(skeleton, stripped.split(BETWEEN_AFFIXES)))
     for name in (name for name in columns[1] if (name,) != first.area_columns):
         area_codes, regions = _column(areas.side, name)
         if not 1 < len(regions) < len(area_codes):
             continue
         known = set(map(skeleton, regions.tolist())) - {""}
+        if known & affixes:  # 'Stadt Alder', where the map has the kind of area in a column of its own.
+            for both_columns in ((name, *first.area_columns), (*first.area_columns, name)):
+                yield Hypothesis(first.columns, Rule(), both_columns)
         for hypothesis, (codes, values) in ours.items():
             if len(values) > max(len(area_codes), 100):
                 continue

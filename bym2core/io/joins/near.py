@@ -1,5 +1,6 @@
 """The area that an unmatched id most likely means. These are hints, and are applied only once the user accepts them."""
 
+import re
 from bisect import bisect_left
 from collections import Counter
 from difflib import SequenceMatcher, get_close_matches
@@ -11,10 +12,15 @@ _NEIGHBOURS_IN_ORDER = 20
 _ALIKE = 0.75
 _ALIKE_AMONG_FEW = 0.55  # For the last few names on each side, which must be each other's.
 _MOST_PAIRS = 20_000
+_FOOTNOTE = re.compile("[⁰¹²³⁴-⁹⁽⁾]+$")
 
 
 def _is_code(name: str) -> bool:
-    return any(map(str.isdigit, name))
+    return any(map(str.isdecimal, name))
+
+
+def _key(name: str) -> str:
+    return skeleton(_FOOTNOTE.sub("", name))
 
 
 def near_matches(names: list[str], known: list[str], without_rows: list[str], titles: list[str] | None) -> list[str]:
@@ -44,7 +50,7 @@ def near_matches(names: list[str], known: list[str], without_rows: list[str], ti
 
     found = [
         by_skeleton[key] if key in by_skeleton else closest(key) if rank < _IDS_SEARCHED else ""
-        for rank, key in enumerate(map(skeleton, names))
+        for rank, key in enumerate(map(_key, names))
     ]
     taken, empty = set(found), set(without_rows)
     left = [area for area in without_rows if area not in taken and by_skeleton.get(skeleton_of[area])]
@@ -80,5 +86,5 @@ def acceptable(names: list[str], matches: list[str], without_rows: list[str]) ->
     return {
         name: area
         for name, area in zip(names, matches, strict=True)
-        if area and (area in vacant, skeleton(name) == skeleton(area)).count(True) > _is_code(name)
+        if area and (area in vacant, _key(name) == skeleton(area)).count(True) > _is_code(name)
     }

@@ -11,6 +11,8 @@ _MOST_PARTS = 5
 _MOST_FOUND = 6
 _MOST_STEPS = 2_000  # Many columns of small numbers fit any digit, in countless orders.
 _MOST_ZEROS_LOST = 3
+_MOST = 0.8
+_INWARD_CODE = r"\d[a-z]{2}"  # The second half of a British postcode.
 
 
 def split_codes(table: Side, columns: list[str], codes: list[str]) -> list[tuple[tuple[str, ...], Rule]]:
@@ -37,7 +39,7 @@ def split_codes(table: Side, columns: list[str], codes: list[str]) -> list[tuple
             for width in range(least, min(least + _MOST_ZEROS_LOST, length - start, length - 1) + 1):
                 known = stretch(start, start + width)
                 shared = len(known.intersection(value.zfill(width) for value in own))
-                if shared >= 0.8 * min(len(known), len(own)) - 1 and shared:
+                if shared >= _MOST * min(len(known), len(own)) - 1 and shared:
                     found.append((shared / (len(known) + len(own) - shared), name, width))
         return sorted(found, key=lambda entry: -entry[0])
 
@@ -53,3 +55,17 @@ def split_codes(table: Side, columns: list[str], codes: list[str]) -> list[tuple
         (tuple(name for _, name, _ in run), Rule.of("pad:" + "+".join(str(width) for *_, width in run)))
         for run in whole[:_MOST_FOUND]
     ]
+
+
+def spaced_codes(table: Side, columns: list[str], codes: list[str]) -> list[tuple[tuple[str, ...], Rule]]:
+    """Pairs of columns that hold the two words of the areas' codes, such as 'LS1' and '4' or '4AP'."""
+    pairs = [words for code in codes if len(words := code.lower().split()) == 2]
+    if len(pairs) < _MOST * len(codes):
+        return []
+    heads, tails = (set(words) for words in zip(*pairs, strict=True))
+    values = {name: table.written((name,)).str.lower() for name in columns}
+    firsts = [name for name in columns if values[name].isin(heads).sum() >= min(len(heads), len(values[name])) / 2]
+    seconds = {name: "join" for name in columns if values[name].isin(tails).mean() >= 0.5}
+    seconds |= {name: "join; sector" for name in columns if values[name].str.fullmatch(_INWARD_CODE).mean() >= 0.5}
+    found = [((first, name), Rule.of(rule)) for first in firsts for name, rule in seconds.items() if name != first]
+    return found[:_MOST_FOUND]

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from bym2core.io.joins.assignments import assigned, near_match_remedies
 from bym2core.io.joins.by_id import IdJoin
-from bym2core.io.joins.columns import overlapping_columns
+from bym2core.io.joins.columns import Column, Evidence, overlapping_columns
 from bym2core.io.joins.hypotheses import Areas
 from bym2core.io.joins.lookup import Lookup, through_lookup
 from bym2core.io.joins.placement import Placement
 from bym2core.io.tables.table import Table
 from bym2core.messages import ChoiceNeeded, InputError, listing, using
-from bym2core.notes import Note, Remedy
+from bym2core.notes import Caution, Note, Remedy
 from bym2core.settings import JoinSettings
 
 if TYPE_CHECKING:
@@ -51,12 +51,27 @@ def _points(table: Table, areas: Areas, settings: JoinSettings, crs: Any) -> Poi
     return PointJoin(table.frame, table.decimal, areas, settings, crs)
 
 
+def _doubted(found: Placement, by_points: Remedy) -> Placement:
+    columns = listing(found.columns)
+    same = Remedy.of(f"Join by {columns}", **{name: value for name, value in found.settings.items() if value})
+    said = f"{columns} was taken for the area ids, but the coordinates put many rows elsewhere. Choose which is meant."
+    return replace(found, notes=(*found.notes, Caution(said, [by_points, same])))
+
+
 def _by_id_or_points(table: Table, areas: Areas, settings: JoinSettings, crs: Any) -> Placement:
     by_id = IdJoin(table.frame, areas, settings)
     found = by_id.placement()
-    if found is not None and (found.position >= 0).all():
+    is_whole = found is not None and (found.position >= 0).all()
+    points = None if is_whole and settings.data_id else _points(table, areas, settings, crs)
+    if found is not None and points and not settings.data_id and (other := points.against(found)):
+        ids = Column.of("", areas.ids)
+        # 'Class 7' fits the area '7' too, so such a rule counts for less than coordinates do.
+        is_weak = found.settings["id_rule"] and not settings.id_rule and ids.evidence_of(ids.codes) == Evidence.SERIAL
+        if is_weak and (located := points.detected()):
+            return located
+        found = _doubted(found, other)
+    if found is not None and is_whole:
         return found
-    points = _points(table, areas, settings, crs)
     if found is None and points and (located := points.detected()):
         return located
     offers = points.offers(thorough=found is None and not by_id.offers) if points else []

@@ -38,6 +38,8 @@ _LEAST_METRES = 10_000  # Projected coordinates are seldom smaller.
 _MOST = 0.8
 _NEAR = 0.25  # Of the width of a typical area.
 _PAIR_IN_A_CELL = r"^[^\d.-]*(-?\d+\.?\d*)[\s,;]+(-?\d+\.?\d*)[^\d.]*$"
+_WITH_HEMISPHERE = r"^\s*([NSEW]?)\s*(\d+(?:[.,]\d+)?)\s*°?\s*([NSEW]?)\s*$"
+_LEAST_MOVED = 0.25  # Rough coordinates and simplified borders move fewer rows than this.
 _X_NAME, _Y_NAME = (
     re.compile(rf"{words}|(?<![a-z]){axis}(?![a-z])") for words, axis in (("lon|lng|east", "x"), ("lat|north", "y"))
 )
@@ -103,6 +105,18 @@ class PointJoin:
             return None
         return self._placement(found[0]) if found[0].is_named or self._is_no_chance(found[0]) else None
 
+    def against(self, placement: Placement) -> Remedy | None:
+        """Coordinates that reach as many areas as that placement does, and put many of its rows elsewhere."""
+        theirs = placement.position[placement.codes[sample_of(len(self._frame), _ROWS_TRIED)]]
+        with suppress(ProjError):  # A map in a local system has no degrees.
+            for axes in self._found[:1]:
+                ours = self._tried(axes)
+                is_sure = axes.is_named or ((ours >= 0).mean() >= _MOST and self._is_no_chance(axes))
+                is_wide = len(np.unique(ours[ours >= 0])) >= _MOST * len(np.unique(theirs[theirs >= 0]))
+                if is_sure and is_wide and ((ours != theirs) & (ours >= 0) & (theirs >= 0)).mean() >= _LEAST_MOVED:
+                    return self._remedies([axes])[0]
+        return None
+
     def offers(self, thorough: bool) -> list[Remedy]:
         """Trying other coordinate systems takes seconds, and is done only if `thorough`."""
         large = {name for name, values in self._numbers.items() if np.nanmedian(np.abs(values)) > _LEAST_METRES}
@@ -124,7 +138,8 @@ class PointJoin:
         found = {}
         for name, column in self._sample.items():
             try:
-                values = self._read(column) if column.dtype.kind not in "bMm" and looks_numeric(column) else np.zeros(0)
+                is_number = column.dtype.kind not in "bMm" and (_has_hemispheres(column) or looks_numeric(column))
+                values = self._read(column) if is_number else np.zeros(0)
             except InputError:
                 continue
             known = values[np.isfinite(values)]
@@ -133,6 +148,10 @@ class PointJoin:
         return found
 
     def _read(self, column: pd.Series) -> np.ndarray:
+        if _has_hemispheres(column):
+            parts = column.astype("str").str.extract(_WITH_HEMISPHERE)
+            sign = np.where((parts[0] + parts[2]).isin(["S", "W"]), -1, 1)
+            return sign * parts[1].str.replace(",", ".").to_numpy(dtype=float)
         try:
             return numbers(column, self._decimal)[0].to_numpy()
         except InputError:  # In 52.123 the mark is a decimal one, since a coordinate has no other.
@@ -151,6 +170,8 @@ class PointJoin:
         return bounds if crs is None else _transformer(self._map_crs, crs).transform_bounds(*bounds)
 
     def _pairs(self, crs: Any) -> Iterator[_Axes]:
+        if len(self._numbers) < 2 and not self._pair_columns:
+            return
         west, south, east, north = self._extent(crs)
         xs, ys = (
             [name for name, values in self._numbers.items() if ((values >= low) & (values <= high)).mean() >= 0.1]
@@ -258,6 +279,15 @@ class PointJoin:
         nearest = {name: area for name, area in nearest.items() if f"{name}={area}" not in self._settings.assign}
         label = f"Give {counted(len(nearest), 'point')} just outside to the nearest area"
         return [assigning(label, self._settings.assign, nearest)] * bool(nearest)
+
+
+def _has_hemispheres(column: pd.Series) -> bool:
+    """As in '79.9W'. Without decimals, 'N1' and 'W2' are postcodes."""
+    if column.dtype.kind != "O":
+        return False
+    first = column.head(_ROWS_TRIED).dropna().astype("str")
+    is_marked = first.str.contains("[NSEW]") & first.str.contains("[.,]")
+    return bool(is_marked.any() and (is_marked & first.str.match(_WITH_HEMISPHERE)).mean() > 0.5)
 
 
 def _transformer(source: Any, target: Any) -> Transformer:

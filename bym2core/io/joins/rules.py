@@ -14,6 +14,7 @@ POSTCODE = re.compile(r"(([A-Z]{1,2})\d[A-Z\d]?)(?:\s*(\d)\s*[A-Z]{2}|\s+(\d))?"
 
 _WORD = re.compile(r"[^\W_]+")
 _DIGITS = re.compile(r"\d+")
+_DECIMAL = re.compile(r"(\d+)(?:[.,](\d+))?")
 _ZIP = re.compile(r"(\d{3,5})[- ]?\d{4}")
 # Letters whose stroke is no accent to Unicode.
 _STROKES = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ð": "d", "ħ": "h", "\u0131": "i", "æ": "ae", "œ": "oe"})
@@ -56,6 +57,16 @@ def _sector(text: str) -> str:
     return f"{found[1]} {found[3] or found[4]}" if found and (found[3] or found[4]) else text
 
 
+def _with_decimals(text: str, count: int) -> str:
+    found = _DECIMAL.fullmatch(text)
+    return found[1] + (found[2] or "").ljust(count, "0") if found else text
+
+
+def _dropped_at(text: str, places: str) -> str:
+    dropped = places.split("+")
+    return "".join(character for at, character in enumerate(_compact(text), 1) if str(at) not in dropped)
+
+
 def _compact(text: str) -> str:
     return text.replace(" ", "")
 
@@ -65,6 +76,7 @@ _BY_NUMBER: dict[str, Callable[[str, int], str]] = {
     "last": lambda text, count: _compact(text)[-count:],
     "drop-first": lambda text, count: _compact(text)[count:],
     "drop-last": lambda text, count: _compact(text)[:-count],
+    "decimals": _with_decimals,
     "word": lambda text, number: _nth(_WORD, text, number),
     "digits": lambda text, number: _nth(_DIGITS, text, number),
 }
@@ -72,6 +84,7 @@ _BY_TEXT: dict[str, Callable[[str, str], str]] = {
     "before": lambda text, mark: text.partition(mark)[0].strip(),
     "after": lambda text, mark: text.split(mark, 1)[-1].strip(),
     "without": _without,
+    "drop-at": _dropped_at,
 }
 _ALONE: dict[str, Callable[[str], str]] = {
     "plain": plain,
@@ -87,6 +100,9 @@ _WORDING = {
     "last": "cut to the last {} characters",
     "drop-first": "without the first {} of the characters",
     "drop-last": "without the last {} of the characters",
+    "drop-at": "without the characters at {}",
+    "decimals": "written with {} decimals and no point",
+    "join": "with a space between them",
     "word": "taking word {}",
     "digits": "taking number {} in the cell",
     "before": "up to '{}'",
@@ -102,7 +118,7 @@ _WORDING = {
     "pad": "padded with zeros to {} digits",
     "split": "split at '{}'",
 }
-_CUTS = ("first", "last", "drop-first", "drop-last")
+_CUTS = ("first", "last", "drop-first", "drop-last", "drop-at")
 _POSTAL = ("sector", "district", "postcode-area", "zip")
 
 
@@ -165,11 +181,13 @@ def _checked(name: str, argument: str, setting: str) -> tuple[str, str]:
         known = listing([EXACT, *_WORDING], 30, quote=False)
         raise InputError(f"{quoted(name)} is not a step of a rule. The steps are {known}.", asks_for=setting)
     if name in _BY_NUMBER:
-        form, example = "-?" * (name not in _CUTS) + "[1-9][0-9]{0,2}", f"{name}:2"
+        form, example = "-?" * (name in ("word", "digits")) + "[1-9][0-9]{0,2}", f"{name}:2"
     elif name == "pad":
         form, example = r"[0-9]{1,2}(\+[0-9]{1,2})*", "pad:5, or pad:2+3 for two columns"
+    elif name == "drop-at":
+        form, example = r"[1-9][0-9]?(\+[1-9][0-9]?)*", "drop-at:1+4"
     else:
-        form, example = ("", name) if name in _ALONE else (".+", f"{name}:TEXT")
+        form, example = ("", name) if name in (*_ALONE, "join") else (".+", f"{name}:TEXT")
     if not re.fullmatch(form, argument):
         raise InputError(f"The step {quoted(name)} cannot take {quoted(argument)}. Write {example}.", asks_for=setting)
     if name == "without":
@@ -181,6 +199,8 @@ def _applied(name: str, argument: str, parts: list[list[str]]) -> list[list[str]
     if name == "split":
         halves = [text.partition(argument) for text in parts[0]]
         return [[half[0].strip() for half in halves], [half[2].strip() for half in halves], *parts[1:]]
+    if name == "join":
+        return [[" ".join(id_) for id_ in zip(*parts, strict=True)]]
     if name == "pad":
         widths = [int(width) for width in argument.split("+")]
         widths += widths[-1:] * len(parts)

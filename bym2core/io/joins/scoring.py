@@ -7,8 +7,10 @@ import numpy as np
 from bym2core.ids import loosest
 from bym2core.io.joins.columns import Column, Evidence
 from bym2core.io.joins.hypotheses import Trial
+from bym2core.io.joins.rules import skeleton
 
 _FEWEST_IDS = 3  # Fewer cannot show that a rule is the column's own.
+_FEWEST_SERIAL = 10  # Fewer may be all of the areas' numbers by chance.
 _NEARLY_ALL = 0.9
 _MOST = 0.8
 _DIGITS_BEYOND_CHANCE = 5
@@ -22,6 +24,11 @@ def is_credible(trial: Trial, chosen: bool) -> bool:
     hypothesis = trial.hypothesis
     if not chosen and len(trial.covered) < min(_FEWEST_IDS, len(trial.area_keys)):
         return False
+    # What both sides lose is never compared, so 'W06000001' would pass for 'E06000001'.
+    if hypothesis.rule.has("digits") and hypothesis.area_rule.has("digits"):
+        return False
+    if _is_plainly_codes(trial):
+        return True
     if trial.evidence == Evidence.SERIAL:
         nests = trial.share >= 0.98 and not _named_as_other(trial)
         as_they_are = not (hypothesis.area_columns or hypothesis.area_rule.cuts) and (nests or not trial.collapses)
@@ -40,6 +47,27 @@ def is_credible(trial: Trial, chosen: bool) -> bool:
     between = (keys.integers >= np.nanmin(matched, initial=np.inf)) & (keys.integers <= np.nanmax(matched, initial=0))
     is_exact = len(trial.covered) >= _NEARLY_ALL * between.sum() and not keys.is_counter
     return trial.coverage >= _MOST and (is_exact or (trial.evidence == Evidence.DISTINCTIVE and trial.share >= 0.5))
+
+
+def _is_plainly_codes(trial: Trial) -> bool:
+    """Whether short or serial codes match so fully, in such cells, that they are no count, class or row number."""
+    hypothesis = trial.hypothesis
+    if trial.evidence > Evidence.SERIAL or hypothesis.area_columns or len(hypothesis.columns) > 1:
+        return False
+    if len(trial.covered) < _FEWEST_SERIAL or trial.share < _MOST or trial.areas.may_be_row_numbers:
+        return False
+    given = Column.of(hypothesis.columns[0], trial.given)
+    if given.named_as_other or not hypothesis.complexity:
+        return False
+    if trial.collapses:
+        is_full = trial.share >= 0.98 and trial.coverage >= _NEARLY_ALL
+        return is_full and given.named_as_place and not (hypothesis.area_rule or given.is_counter) and _nests(trial)
+    # One number more may be a total. Several show another series.
+    strays = trial.keys[trial.position < 0].difference(trial.area_keys[list(trial.clashes)])
+    if len(trial.covered) + len(trial.clashes) < len(trial.area_keys) or strays.str.isdecimal().sum() > 1:
+        return False
+    has_text = np.mean([any(map(str.isalpha, text)) for text in trial.given.tolist()]) > _MOST
+    return bool(has_text or not (hypothesis.rule or given.is_counter))
 
 
 def _is_rounding(trial: Trial) -> bool:
@@ -99,6 +127,8 @@ def _mixes_levels(trial: Trial) -> bool:
     placed = np.flatnonzero(trial.position >= 0)
     lengths = np.asarray(trial.given[placed].str.replace(" ", "").str.len())
     levels = np.unique(np.c_[trial.position[placed], lengths], axis=0)
+    if all(map(_ADDRESS.fullmatch, trial.given[placed].tolist())):
+        return False
     is_code = trial.given[placed].str.fullmatch(r"\S+").all() or trial.hypothesis.rule.is_postal
     return bool(is_code and len(levels) > 1.5 * len(trial.covered) and np.ptp(trial.rows_by_id[placed]) == 0)
 
@@ -111,7 +141,7 @@ def _are_records(trial: Trial, new_ids: np.ndarray) -> bool:
         dropped = np.asarray(trial.given[new_ids].str.len()) - np.asarray(trial.keys[new_ids].str.len())
         if dropped.min() < _LEAST_DROPPED:
             return False
-    is_one_each = len(np.unique(trial.position[new_ids])) == len(new_ids)
+    is_one_each = len(np.unique(trial.position[new_ids])) == len(set(map(skeleton, trial.given[new_ids].tolist())))
     if is_one_each and len(new_ids) >= _FEWEST_IDS and np.ptp(np.r_[new_rows, old_rows]) > 0:
         return np.median(new_rows) > 1 or np.median(old_rows) > 1
     if trial.hypothesis.rule.is_postal and np.ptp(old_rows) > 0:
@@ -121,7 +151,7 @@ def _are_records(trial: Trial, new_ids: np.ndarray) -> bool:
 
 def _contests(rival: Trial, best: Trial) -> bool:
     """Whether it is about as good, and would give other results."""
-    if rival.evidence < best.evidence and rival.evidence == Evidence.SERIAL:
+    if rival.evidence == Evidence.SERIAL < best.evidence or _cuts_amounts(rival):
         return False
     if set(rival.hypothesis.columns) & set(best.hypothesis.columns):
         is_as_good = rival.rows >= 0.99 * best.rows and len(rival.covered) >= _MOST * len(best.covered)
@@ -139,7 +169,9 @@ def _contests(rival: Trial, best: Trial) -> bool:
 def beyond_doubt(trials: list[Trial], baseline: Trial | None, chosen: bool) -> Trial | None:
     """`trials` come best first."""
     better = [trial for trial in trials if trial.rows > (baseline.rows if baseline else 0)]
-    best = next((trial for trial in better if is_credible(trial, chosen) and _is_safe(trial, baseline)), None)
+    # Unless the user chose the column, real codes or names come before serial numbers.
+    ranked = sorted(better, key=lambda trial: not chosen and _is_plainly_codes(trial))
+    best = next((trial for trial in ranked if is_credible(trial, chosen) and _is_safe(trial, baseline)), None)
     return None if best is None or any(_contests(rival, best) for rival in better if rival is not best) else best
 
 
@@ -191,4 +223,14 @@ def _is_sensible(trial: Trial) -> bool:
         return False
     is_chance = trial.evidence < Evidence.DISTINCTIVE and (_named_as_other(trial) or trial.share < 0.5)
     is_chance |= trial.evidence == Evidence.SERIAL and trial.coverage < 0.25
+    is_chance |= _cuts_amounts(trial)
     return not is_chance or is_credible(trial, chosen=False)
+
+
+def _cuts_amounts(trial: Trial) -> bool:
+    """The first digits of any amount are small numbers."""
+    if not trial.hypothesis.rule.cuts or trial.evidence > Evidence.SERIAL:
+        return False
+    given = Column.of(trial.hypothesis.columns[0], trial.given)
+    is_code = given.named_as_id or trial.given.str.match(r"0\d").any()
+    return given.like_amounts and not is_code and (trial.share < 1 or trial.coverage < 1)

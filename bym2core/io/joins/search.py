@@ -9,7 +9,7 @@ from bym2core.cache import cached
 from bym2core.io.joins.columns import Column, Evidence, candidates, sample_of
 from bym2core.io.joins.hypotheses import Areas, Hypothesis, Side, Trial, tried
 from bym2core.io.joins.namesakes import told_apart
-from bym2core.io.joins.parts import split_codes
+from bym2core.io.joins.parts import spaced_codes, split_codes
 from bym2core.io.joins.rules import Rule, skeleton
 from bym2core.io.joins.transformations import affix_rules, area_rules, code_length, table_rules
 
@@ -31,6 +31,20 @@ def _like_amounts(column: Column, side: Side) -> bool:
         column.like_amounts
         and not side.frame[column.name].head(_ROWS_GLANCED_AT).astype("str").str.match("0[0-9]").any()
     )
+
+
+def id_like_columns(frame: pd.DataFrame) -> list[Column]:
+    """Those that look like no quantity, and are not named as one."""
+    return [
+        column
+        for column in candidates(frame)
+        if not column.named_as_other and (column.named_as_id or not _like_amounts(column, Side(frame)))
+    ]
+
+
+def _best_first(trials: list[Trial]) -> list[Trial]:
+    placing = [trial for trial in trials if trial.rows]
+    return sorted(placing, key=lambda trial: (-len(trial.covered), -trial.rows, trial.hypothesis.complexity))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +69,7 @@ class Search:
         return {
             column.name: _like_amounts(column, self._table) or column.named_as_other
             for column in glanced
-            if column.keys.str.fullmatch(r"-?[0-9]*[.,][0-9]{1,2}").mean() <= 0.5
+            if column.named_as_place or column.keys.str.fullmatch(r"-?[0-9]*[.,][0-9]{1,2}").mean() <= 0.5
         }
 
     @cached
@@ -84,8 +98,7 @@ class Search:
                     found.append(_AreaKey(columns, rule, keys, code_length(some), is_name))
         return found
 
-    def trials(self, focus: Collection[str] = ()) -> list[Trial]:
-        """Those that place any row, best first. With a `focus`, only those that use one of these columns."""
+    def of_single_columns(self, focus: Collection[str] = ()) -> list[Trial]:
         names = list(focus or self._columns)
         hits: dict[Hypothesis, float] = {}
         likely = len(focus) or sum(not amounts for amounts in self._columns.values()) or 1
@@ -93,7 +106,11 @@ class Search:
             brief = self._quick or (self._columns.get(name) and not focus)
             hits |= self._screened(name, max(_FEWEST_SCREENED, 0 if brief else _VALUES_SCREENED // likely))
         best = sorted(hits, key=lambda hypothesis: (-hits[hypothesis], hypothesis.complexity))[:_MOST_TRIALS]
-        found = [self._simplest(hypothesis) for hypothesis in best]
+        return _best_first([self._simplest(hypothesis) for hypothesis in best])
+
+    def trials(self, focus: Collection[str] = ()) -> list[Trial]:
+        """Those that place any row, best first. With a `focus`, only those that use one of these columns."""
+        found = self.of_single_columns(focus)
         is_done = any(trial.share == trial.coverage == 1 and trial.evidence > Evidence.SERIAL for trial in found)
         several = [] if is_done else list(self._split_codes())
         several += [each for trial in found for each in told_apart(trial, self._table, self._areas, self._seconds)]
@@ -102,8 +119,7 @@ class Search:
             for hypothesis in list(dict.fromkeys(several))[:_MOST_TRIALS]
             if not focus or set(focus) & set(hypothesis.columns)
         ]
-        placing = [trial for trial in found if trial.rows]
-        return sorted(placing, key=lambda trial: (-len(trial.covered), -trial.rows, trial.hypothesis.complexity))
+        return _best_first(found)
 
     def _simplest(self, hypothesis: Hypothesis) -> Trial:
         """Accents and punctuation are ignored only where that places more rows."""
@@ -148,12 +164,18 @@ class Search:
 
     def _go_together(self, rule: Rule, area_key: _AreaKey) -> bool:
         """What both sides lose is never compared, so 'W06000001' would pass for 'E06000001'."""
-        loses_start = rule.has("last") or any(name == "after" and mark[-1].isdigit() for name, mark in rule.steps)
+        loses_start = rule.has("last", "drop-at") or any(
+            name == "after" and mark[-1].isdigit() for name, mark in rule.steps
+        )
         if loses_start:
             is_whole = not area_key.columns or area_key.length == max(filter(None, self._lengths))
             return is_whole and not area_key.rule
         if not (rule and area_key.rule) or area_key.is_name:
             return True
+        if rule.has("decimals"):
+            return area_key.rule.has("drop-first")
+        if str(rule) == str(area_key.rule) == "digits:1":
+            return len(area_key.keys) == len(self._areas.ids)
         is_code_before_name = str(rule) == str(area_key.rule) == "word:1"
         return is_code_before_name or (rule.has("word") and area_key.rule.has("drop-last"))
 
@@ -163,6 +185,10 @@ class Search:
 
     def _split_codes(self) -> Iterator[Hypothesis]:
         for area_key in self._area_keys:
+            if not (area_key.rule or area_key.is_name):
+                codes = self._areas.side.written(area_key.columns).tolist()
+                for columns, rule in spaced_codes(self._table, list(self._columns), codes):
+                    yield Hypothesis(columns, rule, area_key.columns)
             if area_key.length and not area_key.rule.cuts:
                 codes = self._areas.side.texts(area_key.columns, area_key.rule)[0]
                 for columns, rule in split_codes(self._table, list(self._columns), codes):

@@ -3,13 +3,16 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from itertools import takewhile
+from itertools import combinations, islice, takewhile
 
 from bym2core.io.joins.rules import BETWEEN_AFFIXES, POSTCODE, Rule, plain
 
 _DIGIT = re.compile(r"\d")
 _CODE = re.compile(r"(?=.*\d)[0-9A-Za-z]+([-./_ ][0-9A-Za-z]{1,6}){0,3}")
 _NAME_ENDS = (",", "(", "/")
+_CODE_ENDS = ("-", ":", "(", ",")
+_MOST_FILLERS = 3
+_MOST_CHOICES = 35
 _MOST_AFFIXES = 12
 _LONGEST_NAME = 16  # In words.
 
@@ -42,6 +45,12 @@ def table_rules(values: list[str], lengths: Iterable[int]) -> Iterator[Rule]:
             return
         yield Rule.of("drop-last:1")
     yield from _token_rules(values)
+    # A code of several words ends only at a mark.
+    for mark in _CODE_ENDS:
+        if _share((mark in value and " " in value and _DIGIT.search(value) for value in values), values) >= 0.5:
+            yield from map(Rule.of, (f"before:{mark}", f"after:{mark}"))
+    if _share((re.fullmatch(r"\d+\.\d\d", value) for value in values), values) >= 0.05:
+        yield Rule.of("decimals:2")
     codes = [value.replace(" ", "") for value in values if _CODE.fullmatch(value)]
     for length in lengths if len(codes) >= len(values) / 2 else ():
         if longer := [code for code in codes if len(code) > length]:
@@ -52,6 +61,19 @@ def table_rules(values: list[str], lengths: Iterable[int]) -> Iterator[Rule]:
             yield from map(Rule.of, (f"first:{length}", f"drop-last:{extra}", f"last:{length}"))
             # Codes that have all lost a leading zero are a digit short.
             yield from [Rule.of(f"drop-last:{extra + 1}")] * prefix.isdecimal()
+            yield from _without_fillers(longer, length)
+        elif _share((code.isdecimal() and len(code) == length for code in codes), codes) >= 0.9:
+            yield Rule.of("drop-last:1")
+
+
+def _without_fillers(codes: list[str], length: int) -> Iterator[Rule]:
+    """A letter in front and zeros between the parts, the same in every code: 'G3700010' for '37001'."""
+    size = Counter(map(len, codes)).most_common(1)[0][0]
+    places = [set(characters) for characters in zip(*(code for code in codes if len(code) == size), strict=True)]
+    if 1 < size - length <= _MOST_FILLERS and len(places[0]) == 1 and min(places[0]).isalpha():
+        zeros = [str(at) for at, characters in enumerate(places, 1) if characters == {"0"}]
+        for chosen in islice(combinations(zeros, size - length - 1), _MOST_CHOICES):
+            yield Rule.of("drop-at:" + "+".join(("1", *chosen)))
 
 
 def area_rules(values: list[str]) -> Iterator[Rule]:
