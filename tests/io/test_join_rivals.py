@@ -34,7 +34,7 @@ RIVALS = {
 
 @pytest.mark.parametrize(("ids", "guessed", "others"), RIVALS.values(), ids=RIVALS)
 def test_a_rival_brings_a_caution_that_either_remedy_ends(ids, guessed, others):
-    columns, areas = {"office": [ids[area] for area in guessed]} | others, areas_of(ids, name=NAMES)
+    columns, areas = {"district": [ids[area] for area in guessed]} | others, areas_of(ids, name=NAMES)
     found = place(columns, areas)
     (caution,) = cautions(found)
     other, same = (place(columns, areas, **remedy.keywords) for remedy in caution.remedies)
@@ -48,6 +48,11 @@ def test_columns_that_agree_bring_no_caution(order):
     ids = [CODES[at] for at in order]
     columns = {"k": ids * 5, "full": [f"{code}-0001" for code in ids * 5], "town": NAMES * 5} | POINTS
     assert place(columns, areas_of(ids, name=NAMES)).notes == ()
+
+
+def test_a_row_counter_is_no_rival():
+    ids = [str(1001 + number) for number in IN_ORDER]
+    assert place({"district": ids[::-1], "a": range(1000, 1000 + COUNT)}, areas_of(ids)).notes == ()
 
 
 def test_names_and_amounts_beside_clean_ids_start_no_search(monkeypatch):

@@ -67,5 +67,5 @@ def spaced_codes(table: Side, columns: list[str], codes: list[str]) -> list[tupl
     firsts = [name for name in columns if values[name].isin(heads).sum() >= min(len(heads), len(values[name])) / 2]
     seconds = {name: "join" for name in columns if values[name].isin(tails).mean() >= 0.5}
     seconds |= {name: "join; sector" for name in columns if values[name].str.fullmatch(_INWARD_CODE).mean() >= 0.5}
-    found = [((first, name), Rule.of(rule)) for first in firsts for name, rule in seconds.items() if name != first]
-    return found[:_MOST_FOUND]
+    found = ((first, name) for first in firsts for name in seconds if name != first)
+    return [(pair, Rule.of(seconds[pair[1]])) for pair in islice(found, _MOST_FOUND)]

@@ -43,12 +43,12 @@ def place(
     return replace(found, remedies=(*near, *found.remedies) if is_mostly_placed else (*found.remedies, *near))
 
 
-def _points(table: Table, areas: Areas, settings: JoinSettings, crs: Any) -> PointJoin | None:
+def _points(table: Table, areas: Areas, settings: JoinSettings, crs: Any, quick: bool = False) -> PointJoin | None:
     if not hasattr(areas.attributes, "geom_type"):
         return None
     from bym2core.io.joins.points import PointJoin
 
-    return PointJoin(table.frame, table.decimal, areas, settings, crs)
+    return PointJoin(table.frame, table.decimal, areas, settings, crs, quick)
 
 
 def _doubted(found: Placement, by_points: Remedy) -> Placement:
@@ -61,8 +61,8 @@ def _doubted(found: Placement, by_points: Remedy) -> Placement:
 def _by_id_or_points(table: Table, areas: Areas, settings: JoinSettings, crs: Any) -> Placement:
     by_id = IdJoin(table.frame, areas, settings)
     found = by_id.placement()
-    is_whole = found is not None and (found.position >= 0).all()
-    points = None if is_whole and settings.data_id else _points(table, areas, settings, crs)
+    is_whole = found is not None and bool((found.position >= 0).all())
+    points = None if is_whole and settings.data_id else _points(table, areas, settings, crs, quick=is_whole)
     if found is not None and points and not settings.data_id and (other := points.against(found)):
         ids = Column.of("", areas.ids)
         # 'Class 7' fits the area '7' too, so such a rule counts for less than coordinates do.

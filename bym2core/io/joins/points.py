@@ -30,6 +30,7 @@ from bym2core.settings import JoinSettings
 
 _DEGREES = "EPSG:4326"
 _ROWS_TRIED = 1_000
+_ROWS_GLANCED_AT = 20
 _ROWS_AT_ONCE = 500_000
 _MOST_NAMED = 1_000  # Beyond this, the points outside the map are reported as one.
 _MOST_PAIRS = 50
@@ -75,9 +76,16 @@ class _Axes:
 
 class PointJoin:
     def __init__(
-        self, frame: pd.DataFrame, decimal: str | None, areas: Areas, settings: JoinSettings, crs: Any
+        self,
+        frame: pd.DataFrame,
+        decimal: str | None,
+        areas: Areas,
+        settings: JoinSettings,
+        crs: Any,
+        quick: bool = False,
     ) -> None:
-        """`crs` is the system that the user named, or None."""
+        """`crs` is the system that the user named, or None. `quick` reads only the likelier columns."""
+        self._quick = quick
         assert areas.attributes is not None
         self._frame, self._decimal, self._ids, self._settings, self._crs = frame, decimal, areas.ids, settings, crs
         self._shapes, self._map_crs = areas.attributes.geometry.to_numpy(), areas.attributes.crs
@@ -137,6 +145,8 @@ class PointJoin:
         """A sample of each column that may be a coordinate. Small whole numbers are counts or codes."""
         found = {}
         for name, column in self._sample.items():
+            if self._quick and not _is_precise(str(name), column):
+                continue
             try:
                 is_number = column.dtype.kind not in "bMm" and (_has_hemispheres(column) or looks_numeric(column))
                 values = self._read(column) if is_number else np.zeros(0)
@@ -281,13 +291,18 @@ class PointJoin:
         return [assigning(label, self._settings.assign, nearest)] * bool(nearest)
 
 
+def _is_precise(name: str, column: pd.Series) -> bool:
+    """Whether it is named as a coordinate, or has the digits of one: three decimals, or metres."""
+    first = " ".join(map(str, column.head(_ROWS_GLANCED_AT).tolist()))
+    return bool(_X_NAME.search(name.lower()) or _Y_NAME.search(name.lower()) or re.search(r"[.,]\d{3}|\d{5}", first))
+
+
 def _has_hemispheres(column: pd.Series) -> bool:
     """As in '79.9W'. Without decimals, 'N1' and 'W2' are postcodes."""
     if column.dtype.kind != "O":
         return False
-    first = column.head(_ROWS_TRIED).dropna().astype("str")
-    is_marked = first.str.contains("[NSEW]") & first.str.contains("[.,]")
-    return bool(is_marked.any() and (is_marked & first.str.match(_WITH_HEMISPHERE)).mean() > 0.5)
+    first = [re.match(_WITH_HEMISPHERE, str(value)) for value in column.dropna().head(_ROWS_GLANCED_AT).tolist()]
+    return sum(bool(found and (found[1] or found[3]) and not found[2].isdecimal()) for found in first) > len(first) / 2
 
 
 def _transformer(source: Any, target: Any) -> Transformer:

@@ -1,5 +1,7 @@
 """A guessed column that matches may be the wrong one, such as the place of death for that of residence."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,8 @@ _AS_MANY = 0.9
 _LEAST_MOVED = 0.01  # Below this, two columns differ by slips of the pen.
 _FEWEST_ROWS = 2_000
 _ROWS_GLANCED_AT = 500
+_FIRST_VALUES = 30
+_FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
 
 
 def rival_of(taken: Trial, table: Side, areas: Areas) -> Trial | None:
@@ -38,11 +42,17 @@ def _suspects(taken: Trial, frame: pd.DataFrame) -> dict[str, bool]:
     rows = sample_of(len(frame), _ROWS_GLANCED_AT)
     area, found = taken.position[taken.codes[rows]], {}
     glanced = frame.iloc[rows].drop(columns=list(taken.hypothesis.columns))
-    for column in id_like_columns(glanced):
+    for column in id_like_columns(glanced[[name for name, values in glanced.items() if not _is_measure(values)]]):
         is_code = bool(column.keys.str.contains(r"\d").mean() > 0.5)
         if len(column.keys) >= len(np.unique(area)) / 2 and (is_code or not _only_labels(column, area)):
             found[column.name] = is_code
     return found
+
+
+def _is_measure(values: pd.Series) -> bool:
+    """A quick test that spares wide tables the full one: numbers with decimals."""
+    first = [str(value) for value in values.head(_FIRST_VALUES).tolist()]
+    return sum(map(bool, map(_FRACTION.fullmatch, first))) > len(first) / 2
 
 
 def _only_labels(column: Column, area: np.ndarray) -> bool:
@@ -56,4 +66,10 @@ def _casts_doubt(rival: Trial, taken: Trial) -> bool:
     if not (moved and (is_as_good or width >= _MORE_AREAS)):
         return False
     is_weaker = rival.evidence == Evidence.SERIAL < taken.evidence
-    return not is_weaker and is_credible(rival, chosen=False)
+    return not is_weaker and not _counts_rows(rival) and is_credible(rival, chosen=False)
+
+
+def _counts_rows(trial: Trial) -> bool:
+    """Whether the column's numbers go up one by one, from row to row."""
+    numbers = Column.of("", trial.given).integers
+    return len(numbers) == len(trial.codes) and bool((np.diff(numbers) == 1).all())
