@@ -28,6 +28,10 @@ def as_text(value: object) -> str:
 
 
 def as_ids(values: Iterable[object]) -> pd.Index:
+    if isinstance(values, pd.Index | pd.Series):
+        if isinstance(values.dtype, pd.StringDtype):
+            return pd.Index(values.array, dtype="str").fillna("").str.strip()
+        values = values.tolist() if values.dtype.kind in "iu" else values
     return pd.Index([as_text(value) for value in values], dtype="str")
 
 

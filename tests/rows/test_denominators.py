@@ -68,6 +68,12 @@ def test_one_census_population_may_stand_for_each_period(periods):
     assert not cautions(reading(table))
 
 
+def test_whole_years_among_policies_of_any_length_are_no_repeated_population():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"area": rng.choice(IDS, 3_000), "pop": np.minimum(rng.uniform(0, 3, 3_000), 1)})
+    assert not cautions(reading(table.assign(cases=rng.poisson(0.2 * table["pop"]))))
+
+
 def test_numbered_causes_are_no_periods():
     assert cautions(reading(by_cause(strata_table(2)).replace({"cause": {"x": 410, "y": 411, "z": 412}})))
 

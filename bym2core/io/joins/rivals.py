@@ -22,18 +22,19 @@ _FRACTION = re.compile(r"-?\d*[.,]\d*[1-9]\d*")
 def rival_of(taken: Trial, table: Side, areas: Areas) -> Trial | None:
     """Another column's join, on a sample, that is as good and puts rows elsewhere."""
     frame, own = table.frame, list(taken.hypothesis.columns)
-    if is_narrow := taken.coverage * _MORE_AREAS < 1:
-        names, most_rows, only_ids = frame.columns.drop(own).tolist(), SAMPLE_ROWS, len(frame) > SAMPLE_ROWS
+    # Only a short table is worth a search of all its columns and their combinations.
+    if is_thorough := taken.coverage * _MORE_AREAS < 1 and len(frame) <= _FEWEST_ROWS:
+        names, only_ids = frame.columns.drop(own).tolist(), False
     else:
         suspects = _suspects(taken, frame)
         names, only_ids = list(suspects), all(suspects.values())
-        most_rows = min(max(_FEWEST_ROWS, len(areas.ids) * 3), SAMPLE_ROWS)
     if not names:
         return None
+    most_rows = min(max(_FEWEST_ROWS, len(areas.ids) * 3), SAMPLE_ROWS)
     sample = frame[[*own, *names]].iloc[sample_of(len(frame), most_rows)]
     baseline = tried(taken.hypothesis, Side(sample), areas)
     search = Search(Side(sample[names]), areas, only_ids, quick=True)
-    trials = search.trials() if is_narrow else search.of_single_columns()
+    trials = search.trials() if is_thorough else search.of_single_columns()
     return next((trial for trial in trials if _casts_doubt(trial, baseline)), None)
 
 
@@ -42,7 +43,8 @@ def _suspects(taken: Trial, frame: pd.DataFrame) -> dict[str, bool]:
     rows = sample_of(len(frame), _ROWS_GLANCED_AT)
     area, found = taken.position[taken.codes[rows]], {}
     glanced = frame.iloc[rows].drop(columns=list(taken.hypothesis.columns))
-    for column in id_like_columns(glanced[[name for name, values in glanced.items() if not _is_measure(values)]]):
+    names = [name for name, values in glanced.items() if not (_is_measure(values) or _is_counter(frame[name]))]
+    for column in id_like_columns(glanced[names]):
         is_code = bool(column.keys.str.contains(r"\d").mean() > 0.5)
         if len(column.keys) >= len(np.unique(area)) / 2 and (is_code or not _only_labels(column, area)):
             found[column.name] = is_code
@@ -53,6 +55,11 @@ def _is_measure(values: pd.Series) -> bool:
     """A quick test that spares wide tables the full one: numbers with decimals."""
     first = [str(value) for value in values.head(_FIRST_VALUES).tolist()]
     return sum(map(bool, map(_FRACTION.fullmatch, first))) > len(first) / 2
+
+
+def _is_counter(values: pd.Series) -> bool:
+    first = pd.to_numeric(values.head(_FIRST_VALUES).map(str), errors="coerce").to_numpy(dtype=float)
+    return bool((np.diff(first) == 1).all())
 
 
 def _only_labels(column: Column, area: np.ndarray) -> bool:

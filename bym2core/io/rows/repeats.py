@@ -12,7 +12,9 @@ from bym2core.messages import listing, quoted
 from bym2core.notes import Caution, Remedy
 
 _REPEATS = 1.3  # Rows to each different exposure of an area. Strata that are equal by chance give far fewer.
-_OWN_VALUES = 0.5  # Populations differ between areas. Policy terms, such as a whole year, recur in all of them.
+# Populations differ between areas. Policy terms, such as a whole year, recur in more than this share of them.
+_SHARED_BY = 0.25
+_OWN_VALUES = 0.8  # Of the rows.
 _FEWEST_AREAS = 4
 _FULL_PANEL = 0.5  # Of areas times periods. The dates of single cases fill far less.
 _MOST_LEVELS = 5_000
@@ -41,7 +43,13 @@ def repeated_exposure(figures: Figures, exposure: str, terms: Collection[str]) -
     pairs = group_rows(figures.place, value)
     if len(figures) < _REPEATS * len(pairs) or len(np.unique(figures.place)) < _FEWEST_AREAS:
         return []
-    if len(values) < max(_OWN_VALUES * len(pairs), _FEWEST_AREAS):
+    areas_with = np.bincount(value[pairs.first_row])
+    is_own = (areas_with <= max(2, _SHARED_BY * len(np.unique(figures.place))))[value]
+    if (
+        is_own.mean() < _OWN_VALUES
+        or len(values) < _FEWEST_AREAS
+        or is_own.sum() < _REPEATS * is_own[pairs.first_row].sum()
+    ):
         return []
     periods = period_columns(figures)
     apart = {name: pd.factorize(figures.labels[name])[0] for name in terms if name in figures.labels} | periods

@@ -140,6 +140,8 @@ def with_group_labels(table: Table, fill_down: Sequence[str], merged: Mapping[st
     gapped = [name for name in names if _has_gaps(table.frame[name])]
     for name in reversed(gapped):
         frame, position = table.frame, names.index(name)
+        if not (is_labels := _holds_labels(frame[name])) and position:
+            continue
         written, left = ~_is_empty(frame[name]), names[:position]
         # Rows that a full column already groups in this way need no more labels: these are remarks.
         if any((_changes(frame[other]) == written).all() for other in left if other not in gapped):
@@ -147,8 +149,7 @@ def with_group_labels(table: Table, fill_down: Sequence[str], merged: Mapping[st
         new = _changes(frame[name][written])
         for other in set(left) & set(gapped):
             new |= ~_is_empty(frame[other])[written]
-        is_labels = _holds_labels(frame[name])
-        if not new.all() or (position and not is_labels):
+        if not new.all():
             continue
         if inner := _inner_labels(frame, position, written):
             table = _without_subtotals(_with_column(table, name, _filled_down(frame[name])), name, inner[0], written)

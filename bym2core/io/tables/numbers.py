@@ -269,8 +269,3 @@ def typed(frame: pd.DataFrame, decimal: str | None) -> tuple[pd.DataFrame, list[
         whole = ((values.abs() < 2**53) & (values == values.round())).all()
         columns[name] = values.astype("int64") if whole else values
     return pd.DataFrame(columns, copy=False), notes
-
-
-def dashes(column: pd.Series) -> np.ndarray:
-    cells = Cells.of(column)
-    return ((cells.kind == Kind.MISSING) & cells.bare.isin(DASHES).to_numpy())[cells.codes]

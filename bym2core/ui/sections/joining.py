@@ -23,7 +23,8 @@ _IDS_LISTED = 1_000
 _OPTIONS = "Join options"
 _RULES = (
     "Steps, separated by semicolons: first:5, last:5, drop-first:2, drop-last:1, pad:2+3, word:1, digits:-1, "
-    "before:TEXT, after:TEXT, without:county|parish, plain, letters, sector, district, zip. Or exact, for none."
+    "before:TEXT, after:TEXT, without:county|parish, plain, letters, sector, district, zip and "
+    "others in the manual. Or exact, for none."
 )
 
 
