@@ -45,8 +45,15 @@ class Counted:
         amounts = (self.values(name) for name in (self.settings.response, size_column(self.settings)))
         return np.array([len(self.area[rows]), *(0 if part is None else known_sum(part[rows]) for part in amounts)])
 
+    def column(self, name: str) -> pd.Series:
+        return (self.frame if name in self.frame else self.labels)[name]
+
+    def with_columns(self, source: pd.DataFrame, rows: np.ndarray) -> "Counted":
+        """`rows` has each row's position in `source`."""
+        return replace(self, frame=self.frame.assign(**source.iloc[rows].set_axis(self.frame.index)))
+
     def codes(self, names: Sequence[str]) -> list[np.ndarray]:
-        return [pd.factorize((self.frame if name in self.frame else self.labels)[name])[0] for name in names]
+        return [pd.factorize(self.column(name))[0] for name in names]
 
     def cells(self, names: Sequence[str]) -> Groups:
         return group_rows(self.area, *self.codes(names))

@@ -1,7 +1,7 @@
 """Events set against a population that stands once: on the map, in a second table, or repeated down the rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from bym2core.model.families import FAMILIES
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings
 from bym2core.workflow.counted import Counted
-from bym2core.workflow.rows import AMOUNTS, columns_in, explaining_columns, size_column
+from bym2core.workflow.rows import AMOUNTS, OF_THE_PEOPLE, columns_in, explaining_columns, size_column
 
 LEAVE_OUT = Remedy.of("Leave these rows out", drop_unmatched=True)
 _UNEVEN = 4
@@ -37,7 +37,7 @@ def _varies(rows: Counted, name: str, keys: Sequence[str]) -> bool:
 def counted_once(rows: Counted, counting: CountingSettings, ids: pd.Index, ledger: Ledger) -> tuple[Counted, list[str]]:
     """The table's own exposure, once for each area and each value of `exposure_per` and of the model's terms."""
     settings = rows.settings
-    once = [name for name in columns_in(settings, ("exposure", "trials", "expected", "offset")) if name in rows.frame]
+    once = [name for name in columns_in(settings, OF_THE_PEOPLE) if name in rows.frame]
     if not once:
         raise InputError("There is no exposure to count once. Name its column.", asks_for="exposure")
     keys = [*counting.exposure_per, *(name for name in explaining_columns(settings) if name in rows.frame)]
@@ -96,7 +96,7 @@ def against_map(
         notes.append(
             Caution(f"The table shows no zeros, and has no row for {gaps} of area{per}. Those were taken for 0.")
         )
-    merged = replace(merged, frame=merged.frame.assign(**attributes.iloc[merged.area].set_axis(merged.frame.index)))
+    merged = merged.with_columns(attributes, merged.area)
     _account(ledger, "Added up, with the boundaries' exposure", cases, merged)
     return merged, notes
 
@@ -133,25 +133,15 @@ def _zeros_note(rows: Counted, ids: pd.Index) -> list[str]:
     )
 
 
-@dataclass(frozen=True)
-class _Matched:
-    cases: Counted
-    cell_of_case: np.ndarray
-    """Its position among the population's cells, or -1."""
-    notes: list[str]
-
-
-def _matched(cases: Counted, people: Counted, keys: Sequence[str]) -> _Matched:
+def _cells_of_cases(cases: Counted, people: Counted, keys: Sequence[str]) -> tuple[np.ndarray, list[str]]:
+    """Each case's position among the population's cells, or -1."""
     levels, notes = [], []
     for name in keys:
-        of_cases, of_people = (
-            part.frame[name] if name in part.frame else part.labels[name] for part in (cases, people)
-        )
-        case, person, more = shared_levels(of_cases, of_people)
+        case, person, more = shared_levels(cases.column(name), people.column(name))
         levels.append(np.r_[person, case])
         notes += more
     cell = group_rows(np.r_[people.area, cases.area], *levels).of_row
-    return _Matched(cases, pd.Index(cell[: len(people)]).get_indexer(cell[len(people) :]), notes)
+    return pd.Index(cell[: len(people)]).get_indexer(cell[len(people) :]), notes
 
 
 def population_keys(cases: Counted, people: Counted, counting: CountingSettings) -> list[str]:
@@ -170,8 +160,8 @@ def against_table(
         if finer := [name for name in lone if _varies(rows, name, keys)]:
             raise InputError(f"The {table} has no column {listing(finer)}. Add it there, or take it out of the model.")
     people = people.merged(people.cells(keys))
-    found = _matched(cases, people, keys)
-    lost, notes = found.cell_of_case < 0, found.notes
+    cell, notes = _cells_of_cases(cases, people, keys)
+    lost = cell < 0
     no_level = np.any([code < 0 for code in cases.codes(keys)], axis=0) & lost if keys else np.zeros(len(cases), bool)
     for rows_lost, reason in ((no_level, f"no value of {listing(keys)}"), (lost & ~no_level, "no population")):
         if rows_lost.any():
@@ -183,10 +173,10 @@ def against_table(
             notes.append(Caution(f"Left out, with {reason}: {where}. Rates there are too low by that much."))
     if lost.all():
         raise InputError(f"No case has a value of {listing(keys)}. Fill it in, or take it out of the model.")
-    single, cases, cell = is_line_list(cases), cases.take(~lost), found.cell_of_case[~lost]
+    single, cases, cell = is_line_list(cases), cases.take(~lost), cell[~lost]
     groups = group_rows(cell)
     merged, cell = cases.merged(groups), cell[np.sort(groups.first_row)]
-    merged = replace(merged, frame=merged.frame.assign(**people.frame.iloc[cell].set_axis(merged.frame.index)))
+    merged = merged.with_columns(people.frame, cell)
     empty = ~np.isin(np.arange(len(people)), cell) & (single | np.isin(people.area, merged.area))
     merged = _with_zeros(merged, people.frame[empty], people.area[empty], ids)
     _account(ledger, "Added up, with the population table's exposure", cases, merged)

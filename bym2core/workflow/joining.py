@@ -86,19 +86,12 @@ def is_as_written(placement: Placement) -> bool:
 
 
 def place_other(
-    table: Table,
-    ids: pd.Index,
-    boundaries: Boundaries | None = None,
-    id_column: str | None = None,
-    reading: Reading | None = None,
+    table: Table, ids: pd.Index, boundaries: Boundaries | None, id_column: str | None, reading: Reading
 ) -> Placement:
     """The rows of a table beside the data, with every automatic hypothesis.
 
-    With a `reading`, its options may state the join, and all that is said has its title and remedies that reach that
-    table. Without one, remedies name the data's own settings.
+    The reading's options may state the join, and all that is said has its title and remedies that reach that table.
     """
-    if reading is None:
-        return placed(table, areas_of(ids, boundaries), JoinSettings(id_column))
     return _placed_other(table, areas_of(ids, boundaries), id_column, reading)
 
 

@@ -1,7 +1,7 @@
 """A table's rows, typed and in their areas, with those marked that are totals of others."""
 
 from collections.abc import Collection
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,10 +12,10 @@ from bym2core.io.joins.placement import Placement, place_ids
 from bym2core.io.joins.rows import Join, join_rows
 from bym2core.io.rows.figures import Figures
 from bym2core.io.rows.totals import Totals, find_totals, totals_before_choosing
-from bym2core.io.tables.cells import DASHES, Cells, Kind, could_be_numbers
-from bym2core.io.tables.numbers import numbers
+from bym2core.io.tables.cells import DASHES, Cells, Kind
+from bym2core.io.tables.numbers import numbers_among
 from bym2core.io.tables.totals import subtotal_cautions
-from bym2core.messages import InputError, counted, offering, quoted, rows_named
+from bym2core.messages import counted, offering, quoted, rows_named
 from bym2core.model.families import FAMILIES
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings, ModelSettings, RowSettings
@@ -88,7 +88,7 @@ def placed_rows(
     """`own` are the model's columns that are to be taken from this table."""
     placement = rows.placement or place_ids(rows.ids, ids)
     area, response, size = placement.area, settings.response, size_column(settings)
-    place = area if (placement.position >= 0).all() else np.where(area >= 0, area, len(ids) + placement.codes)
+    place = area if (placement.position >= 0).all() else placement.places(len(ids))
     named = {*explaining_columns(settings), *counting.exposure_per}
     unlabelled = {*columns_in(settings, (*AMOUNTS, "offset")), *placement.columns, "geometry"} - named
     named_so = np.array([name in unlabelled for name in rows.frame.columns], dtype=bool)
@@ -156,13 +156,7 @@ def earlier_totals(
 
 
 def _numbers_in(cells: pd.DataFrame, name: str | None, decimal: str | None) -> np.ndarray:
-    """Of rows that are not used, so whatever is no number in them is passed over."""
-    values = np.full(len(cells), np.nan)
-    with suppress(InputError):
-        if name in cells:
-            is_number = could_be_numbers(cells[name])[0]
-            values[is_number] = numbers(cells[name][is_number], decimal)[0].to_numpy()
-    return values
+    return numbers_among(cells[name], decimal) if name in cells else np.full(len(cells), np.nan)
 
 
 def sum_of(cells: pd.DataFrame, name: str | None, decimal: str | None) -> float:

@@ -48,8 +48,7 @@ class Population:
         columns = self.rows.frame.columns
         renamed = {column_named(name, columns): name for name in names if name not in columns}
         renamed = {old: new for old, new in renamed.items() if old not in self.placement.columns}
-        left_out = tuple(replace(part, cells=part.cells.rename(columns=renamed)) for part in self.rows.left_out)
-        return replace(self, rows=replace(self.rows, frame=self.rows.frame.rename(columns=renamed), left_out=left_out))
+        return replace(self, rows=self.rows.renamed(renamed))
 
 
 def _reading(options: tuple[tuple[str, Any], ...]) -> Reading:
@@ -61,11 +60,10 @@ def population_table(source: Source | None, options: tuple[tuple[str, Any], ...]
     assert source is not None
     reading = _reading(options)
     table = read_other(source, reading)
-    shared = [entry.column for entry in (parsed(text, table.frame.columns) for text in where) if entry]
     conditions = [
         text
         for text in where
-        if (entry := parsed(text, shared)) and entry.column not in str(dict(options).get("where", ""))
+        if (entry := parsed(text, table.frame.columns)) and entry.column not in str(dict(options).get("where", ""))
         if entry.sign != "!=" or not cells_equal(table.frame[entry.column], [entry.value], table.decimal)[1]
     ]
     with reading.errors():
@@ -107,7 +105,7 @@ def people_of(
         amount = frame[size].to_numpy()
         refuse_rows(frame, size, amount < 0, "is negative", "Correct these rows.")
     labels, area = rows.frame.drop(columns=[size, *placement.columns], errors="ignore"), placement.area
-    figures = Figures(labels, np.where(area >= 0, area, len(ids) + placement.codes), area >= 0, amount, None)
+    figures = Figures(labels, placement.places(len(ids)), area >= 0, amount, None)
     kept = area >= 0
     if not counting.as_written:
         needed = [*terms, *counting.exposure_per]

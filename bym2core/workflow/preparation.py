@@ -116,17 +116,11 @@ def rows_of_table(
     }
     respelled = {column: name for column, name in found.items() if column in columns and column not in wanted}
     notes = (*table.notes, *(f"Took column {quoted(column)} for {quoted(name)}." for column, name in respelled.items()))
-    return Rows(
-        table.frame.rename(columns=respelled),
-        row_ids(table, placement, data_id),
-        table.decimal,
-        areas,
-        notes,
-        placement=placement
-        and replace(placement, columns=tuple(respelled.get(name, name) for name in placement.columns)),
-        left_out=tuple(replace(part, cells=part.cells.rename(columns=respelled)) for part in table.left_out),
-        edits=edits,
+    ids = row_ids(table, placement, data_id)
+    rows = Rows(
+        table.frame, ids, table.decimal, areas, notes, placement=placement, left_out=table.left_out, edits=edits
     )
+    return rows.renamed(respelled)
 
 
 def rows_of_areas(boundaries: Boundaries | None, data_id: str | None, edits: RowSettings) -> Rows:

@@ -1,5 +1,6 @@
 """A table's rows with the areas that they lie in, and its columns typed for the roles that the model gives them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +19,8 @@ from bym2core.settings import ModelSettings, RowSettings
 
 AMOUNTS = ("response", "exposure", "trials", "se", "weights", "expected", "cost", "expected_cost")
 ROLES = (*AMOUNTS, "offset", "row", "column")
+OF_THE_PEOPLE = ("exposure", "trials", "expected", "offset")
+"""The roles that describe who is at risk, so that several rows may share one value."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,17 @@ class Rows:
     left_out: tuple[LeftOut, ...] = ()
     edits: RowSettings = field(default_factory=RowSettings)
     """Those that have been made."""
+
+    def renamed(self, names: Mapping[str, str]) -> "Rows":
+        """Everywhere that its columns are named."""
+        placement = self.placement
+        return replace(
+            self,
+            frame=self.frame.rename(columns=names),
+            placement=placement
+            and replace(placement, columns=tuple(names.get(name, name) for name in placement.columns)),
+            left_out=tuple(replace(part, cells=part.cells.rename(columns=names)) for part in self.left_out),
+        )
 
     def edited(self, edits: RowSettings) -> "Rows":
         """For rows that have not been placed yet. Ids that are no column become one, to follow their rows."""

@@ -232,15 +232,16 @@ _READERS: dict[str, Callable[[Any], Any]] = {"notes": _notes, "scale": Scale}
 
 def _account(pipeline: Pipeline, data: Dataset) -> Account:
     """For a study that kept none. It is made afresh if this release still takes the same rows from the files."""
+    aside = pipeline.aside()
     with suppress(InputError):
-        for trial in (pipeline.aside(), pipeline.aside().updated(as_written=True)):
+        for trial in (aside, aside.updated(as_written=True)):
             rows = trial.tally().rows
             if np.array_equal(rows.area, data.area) and rows.frame.reindex(columns=data.frame.columns).equals(
                 data.frame
             ):
                 return trial.account()
     with suppress(InputError):
-        return Account(pipeline.join().as_dict(), None)
+        return Account(aside.join().as_dict(), None)
     return Account(None, None)
 
 

@@ -18,8 +18,8 @@ from bym2core.io.tables.table import doubting_layout
 from bym2core.messages import InputError, listing, offering, quoted, require_column
 from bym2core.model.families import FAMILIES
 from bym2core.model.responses import range_columns
-from bym2core.notes import Caution, Remedy
-from bym2core.settings import CountingSettings, ModelSettings, RowSettings
+from bym2core.notes import Caution, Remedy, as_note
+from bym2core.settings import CountingSettings, ModelSettings
 from bym2core.workflow.counted import Counted
 from bym2core.workflow.denominators import against_map, against_table, counted_once, is_line_list
 from bym2core.workflow.impossible import netted, refuse_codes
@@ -27,6 +27,7 @@ from bym2core.workflow.placed import FOR_BOUNDARIES, Placed, placed_rows, sum_of
 from bym2core.workflow.population import Population, people_of
 from bym2core.workflow.rows import (
     AMOUNTS,
+    OF_THE_PEOPLE,
     ROLES,
     Rows,
     columns_in,
@@ -35,8 +36,6 @@ from bym2core.workflow.rows import (
     typed,
     used_columns,
 )
-
-_OF_THE_PEOPLE = ("exposure", "trials", "expected", "offset")
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +174,7 @@ def _attributes(
         return pd.DataFrame(), []
     with offering(FOR_BOUNDARIES):
         attributes, notes = typed(pd.DataFrame(rows.areas[borrowed]), settings, None, counting.as_written)
-    return attributes, [added_to(note, RowSettings()).for_settings(FOR_BOUNDARIES) for note in notes]
+    return attributes, [as_note(note).for_settings(FOR_BOUNDARIES) for note in notes]
 
 
 def _shares_the_maps_exposure(cases: Counted, borrowed: list[str]) -> bool:
@@ -184,7 +183,7 @@ def _shares_the_maps_exposure(cases: Counted, borrowed: list[str]) -> bool:
     roles = (*AMOUNTS, "offset") if family.takes_exposure() else AMOUNTS
     amounts = [name for name in borrowed if name in columns_in(settings, roles)]
     several = bool(amounts) and np.bincount(cases.area).max() > 1
-    allowed = [] if family.measured else columns_in(settings, _OF_THE_PEOPLE)
+    allowed = [] if family.measured else columns_in(settings, OF_THE_PEOPLE)
     refused = [name for name in amounts if name not in allowed]
     if several and refused:
         raise InputError(
@@ -197,9 +196,7 @@ def _shares_the_maps_exposure(cases: Counted, borrowed: list[str]) -> bool:
 def _with_attributes(cases: Counted, attributes: pd.DataFrame, ledger: Ledger) -> Counted:
     if not (lacking := [name for name in attributes if name not in cases.frame]):
         return cases
-    joined = replace(
-        cases, frame=cases.frame.assign(**attributes[lacking].iloc[cases.area].set_axis(cases.frame.index))
-    )
+    joined = cases.with_columns(attributes[lacking], cases.area)
     ledger.enter("From the boundaries", joined.sums() - cases.sums())
     return joined
 

@@ -295,6 +295,12 @@ def test_temporary_files_are_removed(tmp_path, parts, monkeypatch):
     assert not list(scratch.iterdir())
 
 
+def damaged(files, part, place, noise):
+    name = list(files)[part % len(files)]
+    at = int(place * len(files[name]))
+    return files | {name: files[name][:at] + noise + files[name][at + max(len(noise), 1) :]}
+
+
 @pytest.fixture(scope="module")
 def samples(tmp_path_factory):
     folder = tmp_path_factory.mktemp("samples")
@@ -304,12 +310,8 @@ def samples(tmp_path_factory):
 
 @given(st.integers(0, 4), st.integers(0, 4), st.floats(0, 1), st.binary(max_size=3))
 def test_a_damaged_file_gives_areas_or_our_error(samples, sample, part, place, noise):
-    files = dict(samples[sample])
-    name = list(files)[part % len(files)]
-    at = int(place * len(files[name]))
-    files[name] = files[name][:at] + noise + files[name][at + max(len(noise), 1) :]
     with suppress(InputError):
-        assert read(files).areas.geometry.dropna().is_valid.all()
+        assert read(damaged(samples[sample], part, place, noise)).areas.geometry.dropna().is_valid.all()
 
 
 def test_damaged_text_in_geoparquet_is_refused(tmp_path):

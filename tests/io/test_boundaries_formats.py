@@ -16,7 +16,7 @@ from bym2core.io.tables.reading import read_source
 from bym2core.messages import ChoiceNeeded, InputError
 from bym2core.notes import Caution
 from bym2core.settings import BoundarySettings
-from tests.io.test_boundaries import CODES, NAMES, encoded, read, said, squares, without, written, zipped
+from tests.io.test_boundaries import CODES, NAMES, damaged, encoded, read, said, squares, without, written, zipped
 
 
 def cautions(found):
@@ -257,12 +257,8 @@ def samples(tmp_path_factory):
 
 @given(st.integers(0, 3), st.integers(0, 20), st.floats(0, 1), st.binary(max_size=3))
 def test_a_damaged_file_gives_areas_or_our_error(samples, sample, part, place, noise):
-    files = dict(samples[sample])
-    name = list(files)[part % len(files)]
-    at = int(place * len(files[name]))
-    files[name] = files[name][:at] + noise + files[name][at + max(len(noise), 1) :]
     with suppress(InputError):
-        assert read(files).areas.geometry.dropna().is_valid.all()
+        assert read(damaged(samples[sample], part, place, noise)).areas.geometry.dropna().is_valid.all()
 
 
 def test_a_tab_with_deleted_rows_and_rows_without_shapes(tmp_path):

@@ -20,6 +20,12 @@ def test_a_change_is_made_listed_and_undone(user):
     assert "Your changes" not in user.text()
 
 
+def test_stacked_periods_are_all_offered_after_one_is_left_out(user):
+    wide = strata_table(2).assign(cases_2020=3, cases_2021=4).drop(columns="cases")
+    on_data_page(user, reading(wide, wide="cases_*", where="period=2020"))
+    assert user.set("Column", "period").widget("Value").options == ["Choose a value", "2020", "2021"]
+
+
 def test_a_line_list_meets_its_population_on_the_page(user):
     truth = strata_table(1, 0.0003)
     cases = truth.loc[truth.index.repeat(truth["cases"]), ["area"]].assign(ward="x")

@@ -86,7 +86,7 @@ def test_the_remedies_for_another_table_reach_it():
     table = table_of({"home": [f"Z{code}" for code in CODES], "work": [f"Z{code}" for code in CODES[::-1]]})
     reading, ids = Reading("Population", "population_options", (), "population_id"), pd.Index(CODES)
     with pytest.raises(bc.InputError, match=r"^Population: ") as raised:
-        place_other(table, ids, reading=reading)
+        place_other(table, ids, None, None, reading)
     remedy = raised.value.remedies[1]
     reading = replace(reading, options=tuple(remedy["population_options"].items()))
     assert place_other(table, ids, None, remedy["population_id"], reading).area.tolist() == IN_ORDER[::-1]

@@ -34,6 +34,10 @@ class Placement:
         """Each row's position among the areas, or -1."""
         return self.position[self.codes]
 
+    def places(self, areas: int) -> np.ndarray:
+        """Like `area`, but each id that matches none has a number of its own, after those of the areas."""
+        return np.where(self.position >= 0, self.position, areas + np.arange(len(self.position)))[self.codes]
+
 
 def place_ids(values: pd.Series, ids: pd.Index) -> Placement:
     """For one column of ids, and no settings."""

@@ -40,7 +40,8 @@ def netting(
     """
     values = np.nan_to_num(amounts.to_numpy(dtype=float))
     exposure = None if size is None else values[:, amounts.columns.get_loc(size)]
-    negative = _falls_short(group_rows(np.arange(len(cell))), values, exposure)
+    groups = group_rows(np.arange(len(cell)))
+    negative = _falls_short(groups, values, exposure)
     if not 0 < negative.mean() < 0.5:
         return None
     by, policy = _policy_column(labels, area, negative)
@@ -52,7 +53,6 @@ def netting(
         reverses = (share <= 1) & (share >= _SMALLEST_SHARE) & (values[negative] <= 0).all(axis=1)
         if reverses.mean() < _NEARLY_ALL:
             return None
-    groups = group_rows(np.arange(len(cell)))
     if by:
         alone = ~np.isin(policy, policy[negative])
         groups = group_rows(policy, cell, alone=alone)

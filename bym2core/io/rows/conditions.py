@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import column_named, distinct_ids
-from bym2core.io.tables.cells import could_be_numbers
-from bym2core.io.tables.numbers import numbers
+from bym2core.io.tables.numbers import numbers, numbers_among
 from bym2core.messages import InputError, listing, quoted
-from bym2core.notes import Caution
+from bym2core.notes import Caution, Remedy
 
 _ORDERS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _SIGNS = ("!=", *_ORDERS, "=")
@@ -35,12 +34,10 @@ def parsed(entry: str, columns: Iterable[str], signs: Sequence[str] = _SIGNS) ->
     return found
 
 
-def _as_numbers(values: pd.Index, decimal: str | None) -> np.ndarray:
-    cells = pd.Series(values, dtype="str")
-    try:
-        return numbers(cells.where(could_be_numbers(cells)[0], ""), decimal)[0].to_numpy()
-    except InputError:
-        return np.full(len(cells), np.nan)
+def keeping(name: str, levels: list[str]) -> Remedy:
+    return Remedy.of(
+        f"Keep the rows where {quoted(name)} is {listing(levels)}", where=tuple(f"{name}={level}" for level in levels)
+    )
 
 
 def _plain_number(text: str) -> float:
@@ -59,7 +56,7 @@ def cells_equal(column: pd.Series, values: Iterable[str], decimal: str | None) -
         if not found.any():
             found = np.asarray(_folded(levels) == _folded(pd.Index([value], dtype="str"))[0])
         if not found.any() and not np.isnan(number := _plain_number(value)):
-            found = _as_numbers(levels, decimal) == number
+            found = numbers_among(pd.Series(levels), decimal) == number
         chosen |= found
         absent += [value] * (not found.any())
     return chosen[codes], absent

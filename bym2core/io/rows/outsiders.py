@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from bym2core.io.rows.conditions import keeping
 from bym2core.io.rows.figures import Figures
 from bym2core.messages import counted, listing, quoted
 from bym2core.notes import Caution, Remedy
@@ -14,12 +15,6 @@ _SAMPLE_ROWS = 10_000  # Of those that match, and as many of those that do not.
 _NEARLY_ALL = 0.9
 _MOST_SHARED = 0.8  # Of the outside rows. More would be no accident of naming.
 _FEWEST_AREAS = 6
-
-
-def _keeping(name: str, levels: list[str]) -> Remedy:
-    return Remedy.of(
-        f"Keep the rows where {quoted(name)} is {listing(levels)}", where=tuple(f"{name}={level}" for level in levels)
-    )
 
 
 def _inside(level: np.ndarray, matched: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
@@ -52,7 +47,7 @@ def outsiders(figures: Figures, ids: list[str]) -> tuple[list[Remedy], list[str]
     for name, level, levels in _screened(figures).categories(_MOST_LEVELS):
         if (inside := _inside(level, matched, np.ones(len(level)))) is None:
             continue
-        remedy, strays = _keeping(name, levels[inside].tolist()), matched & ~inside[level]
+        remedy, strays = keeping(name, levels[inside].tolist()), matched & ~inside[level]
         own, shared = np.unique(figures.place[matched & ~strays]), np.unique(figures.place[strays])
         if not strays.any():
             remedies.append(remedy)
@@ -77,7 +72,7 @@ def uneven_rows(figures: Figures, ids: list[str]) -> list[str]:
     if not len(repeated) or not (is_few or by_name):
         return []
     remedies = [
-        _keeping(name, [levels[usual]])
+        keeping(name, [levels[usual]])
         for name, level, levels in figures.categories(_MOST_KEPT)
         for usual in [np.bincount(level).argmax()]
         if np.array_equal(np.bincount(figures.place, level == usual), per_area > 0)

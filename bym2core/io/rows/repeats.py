@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.grouping import group_rows
+from bym2core.io.rows.conditions import keeping
 from bym2core.io.rows.figures import Figures
 from bym2core.io.rows.periods import holds_periods
 from bym2core.messages import listing, quoted
@@ -66,10 +67,7 @@ def repeated_exposure(figures: Figures, exposure: str, terms: Collection[str]) -
         per = [name for name in (*periods, *per) if name not in terms]
         label = f"Count it once for each area{f' and {listing(per)}' * bool(per)}"
         remedies.append(Remedy.of(label, exposure_per=tuple(per)) if per else Remedy.of(label, exposure_once=True))
-    for _, name, largest in sorted(differing)[:1]:
-        remedies.append(
-            Remedy.of(f"Keep the rows where {quoted(name)} is {quoted(largest)}", where=(f"{name}={largest}",))
-        )
+    remedies += [keeping(name, [largest]) for _, name, largest in sorted(differing)[:1]]
     by = f", which differ by {listing([name for _, name, _ in sorted(differing)], 3)}" * bool(differing)
     return [
         Caution(
@@ -92,9 +90,8 @@ def _explained_by(
         useful = {
             name: (after, len(split))
             for name, split in splits.items()
-            if len(group_rows(split.of_row, value)) / len(split) < mixed
             for after in [len(group_rows(split.of_row, value))]
-            if len(place) >= _REPEATS * after
+            if after / len(split) < mixed and len(place) >= _REPEATS * after
         }
         if not useful:
             return None

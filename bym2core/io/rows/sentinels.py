@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import as_text
+from bym2core.io.tables.numbers import COMMA_IS_DECIMAL
 from bym2core.messages import listing, quoted, rows_named
 from bym2core.notes import Caution, Remedy
 
@@ -144,6 +145,6 @@ def thousands_read_as_decimals(events: pd.Series, exposure: pd.Series) -> list[s
             f"{quoted(events.name)} is above {quoted(exposure.name)} in nearly every row, and that has three decimals, "
             f"as in {size[0]:.3f}. If the point parts thousands, the rates are 1,000 times too high. Set the decimal "
             "mark or, if a program has cut the last zeros off, export the file again.",
-            [Remedy.of("Read the comma as the decimal mark", decimal=",")],
+            [COMMA_IS_DECIMAL],
         )
     ]

@@ -1,12 +1,13 @@
 """Columns as numbers or as categories. Text is never guessed at in silence."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from bym2core.io.tables.cells import DASHES, PLAIN, SURELY_SUPPRESSED, Cells, Kind, matches
+from bym2core.io.tables.cells import DASHES, PLAIN, SURELY_SUPPRESSED, Cells, Kind, could_be_numbers, matches
 from bym2core.io.tables.levels import categories as categories
 from bym2core.io.tables.mending import are_classes, word_remedies
 from bym2core.messages import InputError, quoted
@@ -152,6 +153,14 @@ def numbers(column: pd.Series, decimal: str | None = None) -> tuple[pd.Series, l
     # One word in one row may be a slip, but a phrase, or a word that recurs, is the publisher's.
     values, notes = _parsed(cells, decimal, cells.phrases() & ((cells.rows > 1) | matches(cells.text, r"\S+ .*")))
     return values, notes + said
+
+
+def numbers_among(column: pd.Series, decimal: str | None) -> np.ndarray:
+    """For cells that no model uses, so whatever is no number is passed over. All NaN if the numbers are in doubt."""
+    values, is_number = np.full(len(column), np.nan), could_be_numbers(column)[0]
+    with suppress(InputError):
+        values[is_number] = numbers(column[is_number], decimal)[0].to_numpy()
+    return values
 
 
 def _mark_among_stored(cells: Cells) -> tuple[str | None, list[str]]:

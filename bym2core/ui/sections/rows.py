@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,15 +11,19 @@ import pandas as pd
 import streamlit as st
 
 from bym2core.ids import distinct_ids
+from bym2core.io.rows.edits import edited_table
 from bym2core.io.rows.ledger import IN_FILE, USED
+from bym2core.io.tables.table import Table
 from bym2core.messages import InputError, counted
 from bym2core.model.families import FAMILIES
+from bym2core.settings import RowSettings
 from bym2core.ui import display, state, uploads
 from bym2core.ui.form import Form
 from bym2core.ui.text import plain
 from bym2core.workflow.changes import changes_of
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.steps import Step
 from bym2core.workflow.understanding import Excerpt, understanding
 from bym2core.workflow.views import words_of
 
@@ -66,39 +71,54 @@ def _styled(excerpt: Excerpt) -> Any:
 
 def editor(pipeline: Pipeline) -> None:
     with st.expander("Choose and correct rows"), display.reported():
-        frame, form = pipeline.table_as_read().frame, Form.of_settings()
-        with suppress(InputError):
-            frame = pipeline.aside().updated(where=None).table().frame if pipeline.settings.rows.wide else frame
-        _one_value(frame)
+        table, form = _unchosen(pipeline), Form.of_settings()
+        _one_value(table)
         patterns = Form({"wide": " ".join(f"{pattern};" for pattern in form.values["wide"]).rstrip(";")}, _stack)
         patterns.text("Stack columns by period", "wide", placeholder="For example, deaths_*; pop_*")
         form.switch("Each row is one case", "count_rows")
         form.switch("The exposure repeats, and counts once for each area", "exposure_once")
-        form.several("Count the exposure once for each area and", "exposure_per", frame.columns)
+        form.several("Count the exposure once for each area and", "exposure_per", table().frame.columns)
         form.switch("Use totals and codes as they are written", "as_written")
+
+
+def _unchosen(pipeline: Pipeline) -> Step[Table]:
+    """The table with all its rows, and with the columns that stacking gives it."""
+    as_read, edits = pipeline.table_as_read, pipeline.settings.rows
+    if edits.wide:
+        with suppress(InputError):
+            (stacked := as_read.then(_with_every_row, replace(edits, where=())))()
+            return stacked
+    return as_read
+
+
+def _with_every_row(table: Table, edits: RowSettings) -> Table:
+    """A step of its own, so that it never pushes the study's table out of the memo."""
+    return edited_table(table, edits)
+
+
+def _values_of(table: Table, column: str) -> pd.Index:
+    return distinct_ids(table.frame[column])[1]
 
 
 def _stack(wide: str | None) -> None:
     state.change(wide=[pattern.strip() for pattern in (wide or "").split(";") if pattern.strip()])
 
 
-def _one_value(frame: pd.DataFrame) -> None:
+def _one_value(table: Step[Table]) -> None:
+    frame = table().frame
     form = Form.of_choices(edit_column=None, edit_value=None, edit_operation="keep", edit_new=None)
     if form.values["edit_column"] not in frame:
-        form = Form({**form.values, "edit_column": None}, form.save, "choice ")
+        form.values = {**form.values, "edit_column": None}
     if (column := form.select("Column", "edit_column", frame.columns, "Choose a column")) is None:
         return
-    values = distinct_ids(frame[column])[1]
+    values = table.then(_values_of, column)()
     if len(values) > _VALUES_OFFERED:
         value = form.text("Value", "edit_value")
     else:
         # An empty value would be taken for no choice.
         titles = {value or " ": value or "(empty)" for value in values.sort_values()}
-        form = Form(
-            {**form.values, **({} if form.values["edit_value"] in titles else {"edit_value": None})},
-            form.save,
-            "choice ",
-        )
+        if form.values["edit_value"] not in titles:
+            form.values = {**form.values, "edit_value": None}
         value = form.select("Value", "edit_value", titles, "Choose a value")
     operation = form.select("Change", "edit_operation", {key: entry[0] for key, entry in _OPERATIONS.items()})
     new = form.text("Read it as", "edit_new") if operation == "recode" else ""
