@@ -15,6 +15,7 @@ from bym2core.setting_kinds import Group, option, require_known
 
 FAMILY_NAMES = ("poisson", "gaussian", "binomial", "gamma", "tweedie")
 MODEL_NAMES = ("bym2", "bym", "besag", "iid", "rw2diid")
+INTERACTION_NAMES = ("both", "drift", "shocks", "none", "type1", "type2", "type3", "type4")
 EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "map", "png", "svg", "report", "study")
 # The settings that belong to one latent model, and that another does not take over for a comparison.
 LATENT_OPTIONS = (
@@ -147,6 +148,9 @@ class ModelSettings(Group):
     expected_cost: str | None = option("column", "each row's expected total cost from your own model")
     severity_model: str = option("text", "gamma: mean cost; lognormal: mean log cost", "gamma", ("gamma", "lognormal"))
     large_loss: float | None = option("number", "cap each claim at this cost, and spread the excess over all")
+    time: str | None = option("column", "the column of periods, to follow the map over time")
+    interaction: str = option("text", "with time: how each area departs from its average", "both", INTERACTION_NAMES)
+    forecast: int = option("integer", "with time: how many periods to carry the map on for", 0)
     threshold: float = option("number", "p_exceed is P(total effect > threshold), on the predictor's scale", 0.0)
     model: str = option("text", "the latent model", "bym2", MODEL_NAMES)
     component_levels: bool = option("switch", "give each separate part of the map its own level", False)
@@ -189,6 +193,7 @@ class FactorSettings(Group):
     factor_of: str | None = option(
         "text", "with a cost column (default: pure-premium)", choices=("frequency", "severity", "pure-premium")
     )
+    period: str | None = option("text", "with time: the period to price, or a forecast one (default: the last seen)")
     base: str | None = option("text", "make factors relative to this area, instead of balancing them")
     with_covariates: bool = option("switch", "fold area-level covariates into the factors", False)
     level: float = option("number", "the probability inside the credible interval", 0.95)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from bym2core.analysis import hyperparameters
 from bym2core.analysis.hyperparameters import PROBABILITIES, SUMMARY_COLUMNS
+from bym2core.analysis.over_time import OverTime
 from bym2core.analysis.readings import phi_reading
 from bym2core.analysis.terms import curve_table
 from bym2core.inference.linear.solvers import solver_name
@@ -35,6 +36,7 @@ class Estimate:
     notes: tuple[str, ...]
     terms: pd.DataFrame | None = None
     """The curves of smooth covariates."""
+    over_time: OverTime | None = None
 
     @property
     def smooth_terms(self) -> list[str]:

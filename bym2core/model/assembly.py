@@ -23,6 +23,7 @@ from bym2core.model.penalised import LEVELS, MOST_LEVELS, level_root
 from bym2core.model.problem import CoefficientPrior, Problem
 from bym2core.model.responses import Responses, missing_note, read_responses
 from bym2core.notes import Caution
+from bym2core.periods import Periods
 from bym2core.settings import ModelSettings
 
 SLOPE_VARIANCE = 1000.0  # R-INLA's default, a precision of 0.001.
@@ -40,9 +41,12 @@ class Dataset:
     lattice: Lattice | None = None
     area_covariates: pd.DataFrame | None = None
     """Covariates that come with the areas, and so are known for areas without rows too."""
+    periods: Periods | None = None
+    """A `Model` with `time` fills these in."""
 
     def take(self, rows: np.ndarray) -> "Dataset":
-        return replace(self, frame=self.frame[rows], area=self.area[rows])
+        periods = self.periods and self.periods.take(rows)
+        return replace(self, frame=self.frame[rows], area=self.area[rows], periods=periods)
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         return np.bincount(self.area, values, len(self.graph))

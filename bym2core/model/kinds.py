@@ -16,6 +16,11 @@ KINDS = {
     "sigma_structured": Kind.SD,
     "sigma_unstructured": Kind.SD,
     "phi": Kind.SHARE,
+    "sigma_time": Kind.SD,
+    "sigma_drift": Kind.SD,
+    "phi_drift": Kind.SHARE,
+    "sigma_shock": Kind.SD,
+    "phi_shock": Kind.SHARE,
     NOISE: Kind.NOISE_SD,
 }
 

@@ -266,7 +266,7 @@ class Pipeline:
     @property
     def uncapped_factors(self) -> Step[Factors]:
         chosen = self.settings.factors
-        basis = FactorSettings(chosen.factor_of, chosen.base, chosen.with_covariates, chosen.level)
+        basis = FactorSettings(chosen.factor_of, chosen.period, chosen.base, chosen.with_covariates, chosen.level)
         return self.smoothing.then(uncapped_factors, basis)
 
     @property
@@ -286,7 +286,7 @@ class Pipeline:
     def sensitivity(self) -> Step[pd.DataFrame]:
         chosen = self.settings.factors
         delivered = FactorSettings(
-            chosen.factor_of, chosen.base, chosen.with_covariates, floor=chosen.floor, cap=chosen.cap
+            chosen.factor_of, chosen.period, chosen.base, chosen.with_covariates, floor=chosen.floor, cap=chosen.cap
         )
         return self.smoothing.then(prior_sensitivity, delivered, PROGRESS)
 
