@@ -6,6 +6,7 @@ UPLOAD_BYTES = 1_000 * 2**20
 UNPACKED_BYTES = 4_000 * 2**20
 ARCHIVE_MEMBERS = 2_000
 AREAS = 1_000_000
+CELL_PAIRS = 60_000_000  # A fit over time holds about a dozen arrays of this many numbers.
 VERTICES = 50_000_000
 LINKS = 20_000_000
 CATEGORY_LEVELS = 200

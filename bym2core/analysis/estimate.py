@@ -8,11 +8,14 @@ import pandas as pd
 
 from bym2core.analysis import hyperparameters
 from bym2core.analysis.hyperparameters import PROBABILITIES, SUMMARY_COLUMNS
-from bym2core.analysis.over_time import OverTime
+from bym2core.analysis.over_time import OverTime, time_reading, time_tables, trend_columns
+from bym2core.analysis.raw import raw_columns, without_area_effects
 from bym2core.analysis.readings import phi_reading
+from bym2core.analysis.summaries import summary_columns, summary_of
 from bym2core.analysis.terms import curve_table
+from bym2core.inference.integrated import Integrated
 from bym2core.inference.linear.solvers import solver_name
-from bym2core.inference.posterior import Posterior
+from bym2core.inference.time.posterior import TimePosterior
 from bym2core.model.problem import Problem
 from bym2core.model.scale import Scale
 from bym2core.notes import Caution
@@ -32,7 +35,7 @@ class Estimate:
     relativities: pd.DataFrame | None
     """The base GLM's, in two stages."""
     facts: dict[str, Any]
-    """converged, log_marginal_likelihood, priors, phi_reading, solver, grid_points, rows, seconds."""
+    """converged, log_marginal_likelihood, priors, phi_reading, solver, grid_points, rows, seconds; time_reading."""
     notes: tuple[str, ...]
     terms: pd.DataFrame | None = None
     """The curves of smooth covariates."""
@@ -48,12 +51,12 @@ class Estimate:
         return self.areas["raw_ratio" if self.scale.multiplicative else "raw_difference"]
 
 
-def coefficient_table(posterior: Posterior) -> pd.DataFrame:
+def coefficient_table(posterior: Integrated) -> pd.DataFrame:
     summary = posterior.mixture("coefficients").summary(PROBABILITIES)
     return pd.DataFrame(summary.T, index=list(posterior.problem.design.names), columns=SUMMARY_COLUMNS)
 
 
-def parameter_table(posterior: Posterior) -> pd.DataFrame:
+def parameter_table(posterior: Integrated) -> pd.DataFrame:
     coefficients, hypers = coefficient_table(posterior), hyperparameters.hyperparameter_table(posterior)
     reserved = [*hypers.index, *["intercept"] * posterior.problem.design.has_intercept]
     coefficients.index = [
@@ -63,65 +66,26 @@ def parameter_table(posterior: Posterior) -> pd.DataFrame:
     return pd.concat([coefficients.iloc[: posterior.problem.design.reported], hypers]).rename_axis("name")
 
 
-def area_table(posterior: Posterior, threshold: float) -> pd.DataFrame:
+def area_table(posterior: Integrated, threshold: float) -> pd.DataFrame:
     problem = posterior.problem
     columns: dict[str, np.ndarray] = {}
     for name in ("total", "structured", "unstructured", "fitted"):
-        mixture = posterior.mixture(name)
-        summary = mixture.summary(PROBABILITIES)
-        if name == "fitted" and not problem.family.measured:
-            summary = np.vstack([mixture.mean_and_sd(problem.family.mean), problem.family.mean(summary[2:])])
+        summary = summary_of(posterior.mixture(name), problem.family if name == "fitted" else None)
         if name == "fitted" and posterior.thin:
             summary[:, posterior.thin.fitted.places] = posterior.thin.fitted.summary(PROBABILITIES)
-        summary[np.abs(summary) < 1e-90] = 0.0
-        columns |= {f"{name}_{key}": values for key, values in zip(SUMMARY_COLUMNS, summary, strict=True)}
+        columns |= summary_columns(f"{name}_", summary)
     total = posterior.mixture("total")
     columns["p_exceed"] = total.exceedance(threshold)
     if problem.family.scale.multiplicative:
         columns["multiplier"] = total.mean_and_sd(np.exp)[0]
-    return pd.DataFrame(columns | _raw_columns(posterior), index=problem.ids)
+    if isinstance(posterior, TimePosterior):
+        columns |= trend_columns(posterior)
+    raw = raw_columns(posterior, problem.row_places, problem.structure.size, without_area_effects(posterior))
+    columns |= {name: values[problem.structure.node_of_area] for name, values in raw.items()}
+    return pd.DataFrame(columns, index=problem.ids)
 
 
-def coefficient_means(posterior: Posterior) -> np.ndarray:
-    """On the design's own scale."""
-    means = posterior.mixture("coefficients").cumulants()[0]
-    means[:1] -= posterior.problem.level
-    return np.linalg.solve(posterior.problem.design.to_user, means)
-
-
-def row_predictors(posterior: Posterior) -> np.ndarray:
-    """The posterior mean, for each of the problem's rows."""
-    effect = posterior.weights @ np.array([node.moments["total"][0] for node in posterior.nodes])
-    # The components' levels are in the total effect already.
-    return posterior.problem.rows.predictor(effect, coefficient_means(posterior) * ~posterior.problem.design.is_level)
-
-
-def _raw_columns(posterior: Posterior) -> dict[str, np.ndarray]:
-    """The raw ratio is observed over what the model expects without any area effect; for Gaussian data, less it."""
-    problem, rows = posterior.problem, posterior.problem.rows
-    fixed = rows.design @ (coefficient_means(posterior) * ~problem.design.is_level)
-    y, size = rows.likelihood.y, np.ones(len(rows)) if problem.noiseless else rows.likelihood.size
-    exposure = problem.area_sums(size)
-    held = np.where(exposure > 0, exposure, np.nan)
-    if problem.family.measured:
-        observed = problem.area_sums(size * (y + rows.offset)) / held + problem.level
-        raw = problem.area_sums(size * (y - fixed)) / held
-        return {"observed": observed, "exposure": exposure, "raw_difference": raw}
-    observed = np.where(exposure > 0, problem.area_sums(y), np.nan)
-    expected = problem.area_sums(size * problem.family.mean(fixed + rows.offset))
-    ends, total = {}, y.sum()
-    if rows.likelihood.hidden.any():
-        for name, end in (("observed_low", rows.likelihood.low), ("observed_high", rows.likelihood.high)):
-            ends[name] = np.where(exposure > 0, problem.area_sums(end), np.nan)
-        observed[ends["observed_low"] < ends["observed_high"]] = np.nan
-        total = rows.likelihood.completed(row_predictors(posterior)).sum()
-    expected *= total / expected.sum()
-    with np.errstate(all="ignore"):
-        ratio = observed / expected
-    return {"observed": observed, **ends, "exposure": exposure, "expected": expected, "raw_ratio": ratio}
-
-
-def summarise(posterior: Posterior, threshold: float) -> Estimate:
+def summarise(posterior: Integrated, threshold: float) -> Estimate:
     problem, integration = posterior.problem, posterior.integration
     parameters = parameter_table(posterior)
     priors = dict(problem.coefficient_prior.texts)
@@ -145,6 +109,8 @@ def summarise(posterior: Posterior, threshold: float) -> Estimate:
         "grid_points": integration.evaluations,
         "rows": len(problem.rows),
     }
+    if isinstance(posterior, TimePosterior):
+        facts["time_reading"] = time_reading(posterior)
     return Estimate(
         parameters=parameters,
         areas=area_table(posterior, threshold),
@@ -156,10 +122,11 @@ def summarise(posterior: Posterior, threshold: float) -> Estimate:
         facts=facts,
         notes=(*fit_notes(posterior), *_intercept_cautions(problem, parameters)),
         terms=curve_table(posterior),
+        over_time=time_tables(posterior) if isinstance(posterior, TimePosterior) else None,
     )
 
 
-def fit_notes(posterior: Posterior) -> list[str]:
+def fit_notes(posterior: Integrated) -> list[str]:
     problem, doubts = posterior.problem, posterior.integration.doubts
     notes = [*problem.notes, *(note for prior in posterior.space.priors for note in prior.notes)]
     if doubts:

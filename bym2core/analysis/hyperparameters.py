@@ -8,7 +8,7 @@ from scipy import special
 from scipy.interpolate import RegularGridInterpolator
 
 from bym2core.inference.hyper.priors import ResolvedPrior
-from bym2core.inference.posterior import Posterior
+from bym2core.inference.integrated import Integrated
 from bym2core.model.hyperparameters import Hyperparameter
 from bym2core.model.kinds import Kind, precision_name
 
@@ -33,7 +33,7 @@ def _reported(hyper: Hyperparameter) -> dict[str, Callable[[np.ndarray], np.ndar
     return {hyper.name: hyper.natural, precision_name(hyper.name): np.exp}
 
 
-def hyperparameter_table(posterior: Posterior) -> pd.DataFrame:
+def hyperparameter_table(posterior: Integrated) -> pd.DataFrame:
     problem = posterior.problem
     rows: dict[str, list[float]] = {}
     for hyper in problem.hyperparameters:
@@ -68,7 +68,7 @@ def prior_curve(prior: ResolvedPrior) -> pd.DataFrame:
 _TAILED = special.expit(np.linspace(-5.5, 7, 301))
 
 
-def marginal_curves(posterior: Posterior) -> dict[str, pd.DataFrame]:
+def marginal_curves(posterior: Integrated) -> dict[str, pd.DataFrame]:
     """Each free hyperparameter's posterior and prior density."""
     curves = {}
     for prior in posterior.space.priors:
@@ -85,7 +85,7 @@ def marginal_curves(posterior: Posterior) -> dict[str, pd.DataFrame]:
     return curves
 
 
-def joint_masses(posterior: Posterior, cells: int = 60) -> pd.DataFrame | None:
+def joint_masses(posterior: Integrated, cells: int = 60) -> pd.DataFrame | None:
     """The latent model's two hyperparameters on an even grid: phi across and sigma up."""
     names, free = posterior.problem.latent.hyperparameters, posterior.space.names
     if len(names) != 2 or not set(names) <= set(free):

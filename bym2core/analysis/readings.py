@@ -1,11 +1,16 @@
 """What the numbers mean, in sentences."""
 
+import math
+
 import pandas as pd
+
+from bym2core.model.scale import Scale
 
 # Shares of the variance. Under the first a part is as good as absent, and under the second it is small.
 _NEXT_TO_NONE, _LITTLE = 0.1, 0.3
 _LEANING = 0.1  # How far from a half the estimate of φ must be to favour one side.
 _WIDE = 0.5  # An interval for φ that spans more than half of its range does not settle the share.
+_LARGE_CHANGE = 0.6  # In the log. Beyond this a rise and a fall are too unlike for one percentage.
 _LIKE_THE_PRIOR = 0.06  # The two ends of the interval have moved by less than this between them.
 
 
@@ -62,3 +67,25 @@ def calibration_reading(outside: float, areas: int) -> str:
     if outside < 0.05 - margin:
         return f"{figures} Fewer is usual where counts are small."
     return f"{figures} That is in line with chance."
+
+
+def change_reading(size: float, scale: Scale, has_drift: bool, has_shocks: bool, lasting: pd.Series) -> str:
+    """`size` is an area's standard deviation about its own average, and `lasting` the summary of drift's share."""
+    if not (has_drift or has_shocks):
+        return "In this model the whole map moves together, and no area changes against the others."
+    amount = f"{100 * math.expm1(size):.2g}%" if scale.multiplicative and size < _LARGE_CHANGE else f"{size:.2g}"
+    unit = " on the log scale" if scale.multiplicative and size >= _LARGE_CHANGE else ""
+    found = f"Beyond the whole map's course, an area typically lies {amount}{unit} from its own average."
+    if not has_shocks:
+        return f"{found} This model takes all of that for lasting change, and none for passing shocks."
+    if not has_drift:
+        return f"{found} This model takes all of that for passing shocks, and none for lasting change."
+    mean, low, high = lasting[["mean", "q025", "q975"]]
+    found += (
+        f" Of that variance {mean:.0%} is lasting change (95% interval {low:.0%} to {high:.0%}); the rest is shocks."
+    )
+    if low > 0.5:
+        return f"{found} So recent periods are the better guide to the next."
+    if high < 0.5:
+        return f"{found} So an unusual period says little about the next."
+    return f"{found} The data do not settle which is the larger."

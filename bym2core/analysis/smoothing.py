@@ -7,11 +7,14 @@ import numpy as np
 import pandas as pd
 
 from bym2core.analysis.baseline.expected import FirstStage
-from bym2core.analysis.estimate import Estimate, coefficient_means, summarise
+from bym2core.analysis.estimate import Estimate, summarise
 from bym2core.analysis.hyperparameters import PROBABILITIES
+from bym2core.analysis.over_time import OverTime
+from bym2core.analysis.raw import coefficient_means
 from bym2core.analysis.staging import Model, Staged, stage
 from bym2core.analysis.tuning import tuned
-from bym2core.inference.posterior import Posterior, infer
+from bym2core.inference.posterior import Posterior, posterior_of
+from bym2core.inference.time.posterior import TimePosterior
 from bym2core.messages import Progress, no_progress, part_of
 from bym2core.model.assembly import Dataset
 from bym2core.model.design import covariate_effect
@@ -30,7 +33,7 @@ class Smoothing:
     model: Model
     estimate: Estimate
     severity: "Smoothing | None" = None
-    _computed: list[tuple[Staged, Posterior]] = field(default_factory=list, repr=False)
+    _computed: list[tuple[Staged, Posterior | TimePosterior]] = field(default_factory=list, repr=False)
     """Shared with the copies that differ only in how they are summarised."""
 
     @property
@@ -41,10 +44,10 @@ class Smoothing:
     def settings(self) -> ModelSettings:
         return self.model.settings
 
-    def _fitted(self) -> tuple[Staged, Posterior]:
+    def _fitted(self) -> tuple[Staged, Posterior | TimePosterior]:
         if not self._computed:
             staged = tuned(stage(self.model))
-            self._computed.append((staged, infer(staged.problem)))
+            self._computed.append((staged, posterior_of(staged.problem)))
         return self._computed[0]
 
     @property
@@ -52,7 +55,7 @@ class Smoothing:
         return self._fitted()[0]
 
     @property
-    def posterior(self) -> Posterior:
+    def posterior(self) -> Posterior | TimePosterior:
         return self._fitted()[1]
 
     @property
@@ -88,16 +91,14 @@ class Smoothing:
 def smooth(staged: Staged, progress: Progress = no_progress) -> Smoothing:
     """`staged` has been tuned."""
     start, model, first = time.perf_counter(), staged.model, staged.first
-    posterior = infer(staged.problem, part_of(progress, 0.02, 0.9))
+    posterior = posterior_of(staged.problem, part_of(progress, 0.02, 0.9))
     posterior = replace(
         posterior, integration=replace(posterior.integration, doubts=(*posterior.integration.doubts, *staged.doubts))
     )
     progress(0.9, "Summarising each area")
     estimate = summarise(posterior, model.settings.threshold)
     if first:
-        estimate = replace(
-            estimate, areas=_in_user_units(estimate.areas, model, first), relativities=first.relativities
-        )
+        estimate = replace(_in_user_units(estimate, model, first), relativities=first.relativities)
     notes = (*staged.notes, *(note for note in estimate.notes if note not in staged.silenced))
     facts = estimate.facts | {"seconds": {"prepare": staged.seconds, "fit": time.perf_counter() - start}}
     estimate = replace(estimate, parameters=_with_dispersion(estimate.parameters, staged), facts=facts, notes=notes)
@@ -127,11 +128,24 @@ def _with_dispersion(parameters: pd.DataFrame, staged: Staged) -> pd.DataFrame:
     return parameters
 
 
-def _in_user_units(areas: pd.DataFrame, model: Model, first: FirstStage) -> pd.DataFrame:
+def _in_user_units(estimate: Estimate, model: Model, first: FirstStage) -> Estimate:
     """The spatial fit saw each row against its expectation. Users want their own totals and exposure."""
+    data, over_time = model.data, estimate.over_time
+    if over_time and data.periods:
+        period = np.maximum(data.periods.of_row, 0)
+        cells = _with_user_totals(over_time.area_periods, data.area * len(over_time.periods) + period, model, first)
+        totals = cells[["observed", "exposure"]].groupby("period", sort=False).sum()
+        periods = over_time.periods.assign(exposure=totals["exposure"])
+        periods["observed"] = totals["observed"].where(periods["observed"].notna())
+        over_time = OverTime(cells, periods)
+    return replace(estimate, areas=_with_user_totals(estimate.areas, data.area, model, first), over_time=over_time)
+
+
+def _with_user_totals(areas: pd.DataFrame, group: np.ndarray, model: Model, first: FirstStage) -> pd.DataFrame:
+    """`group` is each row's place in the table."""
 
     def sums(values: np.ndarray) -> np.ndarray:
-        return model.data.sums(np.where(first.usable, values, 0))
+        return np.bincount(group, np.where(first.usable, values, 0), len(areas))
 
     seen, areas = areas, areas.assign(expected=sums(first.expected), exposure=sums(first.exposure))
     if first.rows.in_money:

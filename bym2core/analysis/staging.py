@@ -11,11 +11,12 @@ from bym2core.analysis.baseline.losses import capped
 from bym2core.analysis.dispersion import Dispersion, Spread, given_dispersion, spread_within, without_areas
 from bym2core.cache import cached
 from bym2core.messages import InputError, listing
-from bym2core.model.assembly import Dataset, assemble
+from bym2core.model.assembly import Dataset, assemble, dated
 from bym2core.model.families import FAMILIES
 from bym2core.model.families.base import Likelihood
 from bym2core.model.problem import Problem
 from bym2core.model.responses import read_responses
+from bym2core.model.time import time_model
 from bym2core.notes import Remedy
 from bym2core.settings import ModelSettings
 
@@ -29,6 +30,10 @@ class Model:
     extraconstr: Any = None
     source_notes: tuple[str, ...] | None = None
     """Set where the rows were made from another table: what there is to say of that table's rows."""
+
+    def __post_init__(self) -> None:
+        time_model(self.settings, self.extraconstr)
+        object.__setattr__(self, "data", dated(self.data, self.settings))
 
 
 @dataclass(frozen=True)
@@ -67,12 +72,17 @@ class Staged:
     def area(self) -> np.ndarray:
         return self.model.data.area[self.used]
 
+    @cached
+    def node(self) -> np.ndarray:
+        """For each row that is used: its area's node, or over time its cell."""
+        return self.problem.rows.node[self.summed_into]
+
     def spread(self, predictor: np.ndarray, effect: np.ndarray) -> Spread | None:
-        """Of the rows within areas, given the predictor of each row of the problem and each area's effect."""
+        """Of the rows within nodes, given the predictor of each row of the problem and each node's effect."""
         cells = self.first.cells if self.first else None
         fitted = self.problem.rows.varies_within_nodes[: self.problem.design.plain].sum()
         fitted += cells.parameters if cells else 0
-        return spread_within(self.rows, self.area, predictor[self.summed_into], effect, int(fitted))
+        return spread_within(self.rows, self.node, predictor[self.summed_into], effect, int(fitted))
 
     def with_dispersion(self, dispersion: Dispersion) -> "Staged":
         return replace(self, dispersion=dispersion, problem=self.problem.with_dispersion(dispersion.value))

@@ -5,13 +5,13 @@ import pandas as pd
 from scipy import special
 
 from bym2core.analysis.hyperparameters import PROBABILITIES, SUMMARY_COLUMNS
-from bym2core.inference.posterior import Posterior
+from bym2core.inference.integrated import Integrated
 from bym2core.model.design import columns_for
 
 _POINTS = 101
 
 
-def curve_table(posterior: Posterior) -> pd.DataFrame | None:
+def curve_table(posterior: Integrated) -> pd.DataFrame | None:
     """Each curve on the predictor's scale, against its mean over the rows. The coefficients are taken as Gaussian."""
     design, weights = posterior.problem.design, posterior.weights
     knots = {block.source: block.knots for block in design.blocks if block.knots is not None}
@@ -20,7 +20,7 @@ def curve_table(posterior: Posterior) -> pd.DataFrame | None:
     means = np.array([posterior.moments(node, "coefficients")[0] for node in posterior.nodes])
     means = np.linalg.solve(design.to_user, means.T).T
     mean = weights @ means
-    covariance = posterior.conditional(posterior.nodes[weights.argmax()]).coefficient_covariance
+    covariance = posterior.conditional(posterior.likeliest).coefficient_covariance
     covariance = covariance + (means - mean).T @ (weights[:, None] * (means - mean))
     tables = []
     for name, places in knots.items():

@@ -11,7 +11,7 @@ import numpy as np
 from bym2core.analysis.dispersion import estimated, given_dispersion
 from bym2core.analysis.staging import Staged
 from bym2core.inference.modal import at_mode
-from bym2core.messages import Progress, no_progress
+from bym2core.messages import Progress, no_progress, part_of
 
 _MOST_ROUNDS = 60
 _SETTLED_VARIANCE = 0.02  # On the log scale. It moves a standard deviation by 1%.
@@ -26,10 +26,12 @@ def tuned(staged: Staged, progress: Progress = no_progress) -> Staged:
         return staged
     for done in range(_MOST_ROUNDS):
         progress(1 - 0.7**done, "Backfitting" if settings.backfit else "Estimating the rows' spread and any curves")
-        modal = at_mode(modal.starting_here(staged.problem) if modal else staged.problem)
+        # A round over time is long enough to report on, and to be cancelled in.
+        searching = part_of(progress, 1 - 0.7**done, 1 - 0.7 ** (done + 1)) if staged.problem.time else no_progress
+        modal = at_mode(modal.starting_here(staged.problem) if modal else staged.problem, searching)
         before, predictor = staged, modal.predictor()
         if unknown:
-            effect = modal.state.mean.total[staged.problem.structure.node_of_area, 0]
+            effect = modal.state.mean.total[:, 0]
             found, present = estimated(staged.spread(predictor, effect), modal, overall), staged.dispersion.value
             step_size = min(1.0, _FREE_ROUNDS / (done + 1))
             staged = staged.with_dispersion(replace(found, value=present * (found.value / present) ** step_size))

@@ -4,32 +4,50 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bym2core.inference.ep.conditional import Conditional
+from bym2core.inference.effects import MANY_AREAS, Draws, Effects, against_average, batches, with_margins
+from bym2core.inference.ep.map_conditional import MapConditional
 from bym2core.inference.ep.moments import NodeSummary
-from bym2core.inference.hyper.mixture import Mixture, skewed
+from bym2core.inference.hyper.mixture import Mixture
 from bym2core.inference.posterior import Posterior
 from bym2core.inference.runtime import PARALLEL_FROM, in_parallel, single_threaded_blas
-
-_CELLS_AT_ONCE = 2_000_000  # Draws times areas, which bounds the memory of a batch.
-_LARGEST_SCORE = 8  # No true normal score gets here.
-_MANY_AREAS = 500  # In effect, by their weights.
+from bym2core.inference.time.joint import LastingEffects, draw_over_time
+from bym2core.inference.time.posterior import TimePosterior
 
 
 @dataclass(frozen=True)
-class Draws:
-    """One draw per row."""
+class MapEffects:
+    """`Effects`: each area's b."""
 
-    theta: np.ndarray
-    coefficients: np.ndarray
-    total: np.ndarray
-    structured: np.ndarray
+    posterior: Posterior
+
+    @property
+    def covariates(self) -> np.ndarray:
+        return self.posterior.profile.covariates[self.posterior.problem.structure.node_of_area]
+
+    def mixture(self) -> Mixture:
+        return self.posterior.mixture("total")
+
+    def contrast(self, reference: np.ndarray, covariates: np.ndarray | None = None) -> Mixture:
+        return contrast(self.posterior, reference, covariates)
+
+    def draws(self, count: int, seed: int) -> Draws:
+        return draw(self.posterior, count, seed)
 
 
-def draw(posterior: Posterior, count: int, seed: int) -> Draws:
+def effects_of(posterior: Posterior | TimePosterior, period: int | None) -> Effects:
+    """Over time they are the lasting effects in a period, by default the last that was seen."""
+    if isinstance(posterior, Posterior):
+        return MapEffects(posterior)
+    return LastingEffects(posterior, posterior.problem.period_count - 1 if period is None else period)
+
+
+def draw(posterior: Posterior | TimePosterior, count: int, seed: int) -> Draws:
     """A node by its weight, then that node's Gaussian, with each margin transformed to its skewness.
 
     Coefficients that rest on few events are drawn along their thin axes instead, which keeps them in step.
     """
+    if isinstance(posterior, TimePosterior):
+        return draw_over_time(posterior, count, seed)
     problem, random = posterior.problem, np.random.default_rng(seed)
     chosen = random.choice(len(posterior.weights), size=count, p=posterior.weights)
     areas = problem.structure.node_of_area
@@ -39,7 +57,7 @@ def draw(posterior: Posterior, count: int, seed: int) -> Draws:
         for index in np.unique(chosen):
             node, rows = posterior.nodes[index], np.flatnonzero(chosen == index)
             conditional = posterior.conditional(node)
-            for batch in np.array_split(rows, min(len(rows), 1 + len(rows) * len(areas) // _CELLS_AT_ONCE)):
+            for batch in batches(rows, len(areas)):
                 deviation = conditional.deviations(len(batch), random)
                 level = 0.0 if problem.level_design is None else problem.level_design @ deviation.beta
                 for name, target, values in (
@@ -47,12 +65,7 @@ def draw(posterior: Posterior, count: int, seed: int) -> Draws:
                     ("structured", structured, conditional.structured * deviation.u[areas] + level),
                     ("coefficients", coefficients, problem.design.to_user @ deviation.beta),
                 ):
-                    moments = posterior.moments(node, name)
-                    # Where a constraint leaves no variance, the score is one rounding error over another.
-                    scores = np.clip(
-                        values.T / np.sqrt(np.maximum(moments[1], 1e-200)), -_LARGEST_SCORE, _LARGEST_SCORE
-                    )
-                    target[batch] = skewed(moments, scores)
+                    target[batch] = with_margins(posterior.moments(node, name), values.T)
                 if (thin := posterior.thin) and len(thin.coefficients.places):
                     beta = thin.strata[thin.stratum_of_node[index]].coefficients(deviation, random)
                     leaning = thin.coefficients.places
@@ -72,7 +85,7 @@ def contrast(posterior: Posterior, reference: np.ndarray, covariates: np.ndarray
         on_beta += problem.level_design
     from_user = np.linalg.inv(problem.design.to_user)
 
-    def with_reference(conditional: Conditional) -> np.ndarray:
+    def with_reference(conditional: MapConditional) -> np.ndarray:
         return conditional.covariance_with_average(on_areas, on_beta)[areas]
 
     def at(node: NodeSummary) -> np.ndarray:
@@ -85,15 +98,10 @@ def contrast(posterior: Posterior, reference: np.ndarray, covariates: np.ndarray
                 effect = conditional.combination(conditional.structured, 1.0, on_beta)
                 mean = mean + covariates @ from_user @ node.moments["coefficients"][0]
                 variance = conditional.covariance(effect, effect)[areas]
-        of_reference = reference @ shared
-        with np.errstate(all="ignore"):
-            own = np.nan_to_num(third * (1 - shared / variance) ** 3)
-            theirs = np.nan_to_num((reference**3 @ third) * (1 - shared / of_reference) ** 3)
-        return np.array([mean - reference @ mean, np.maximum(variance - 2 * shared + of_reference, 0), own - theirs])
+        return against_average(np.array([mean, variance, third]), shared, reference)
 
     with single_threaded_blas():
         everywhere = None
-        if covariates is None and 0 < reference @ reference < 1 / _MANY_AREAS:
-            # An average over this many areas hardly varies, so one node's covariances serve for all.
-            everywhere = with_reference(posterior.conditional(posterior.nodes[posterior.weights.argmax()]))
+        if covariates is None and 0 < reference @ reference < 1 / MANY_AREAS:
+            everywhere = with_reference(posterior.conditional(posterior.likeliest))
         return Mixture(posterior.weights, in_parallel(at, posterior.nodes, size > PARALLEL_FROM))

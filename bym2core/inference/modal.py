@@ -11,7 +11,10 @@ from bym2core.inference.ep.sites import Sites
 from bym2core.inference.hyper.peaks import find_peaks
 from bym2core.inference.hyper.space import Space
 from bym2core.inference.posterior import Posterior, engine_running
-from bym2core.messages import no_progress
+from bym2core.inference.time.conditional import TimeConditional
+from bym2core.inference.time.posterior import TimePosterior, mode_over_time, tolerance_factor
+from bym2core.inference.time.prior import TimePrior
+from bym2core.messages import Progress, no_progress
 from bym2core.model.observations import Observations
 from bym2core.model.penalised import Block
 from bym2core.model.problem import Problem
@@ -30,13 +33,13 @@ class Addition:
     degrees: int
     coefficients: np.ndarray
     effect_change: np.ndarray
-    """For each node."""
+    """For each node that rows can have."""
 
 
 @dataclass(frozen=True)
 class Modal:
     problem: Problem
-    state: State[MapConditional]
+    state: State[MapConditional] | State[TimeConditional]
 
     @property
     def rows(self) -> Observations:
@@ -80,16 +83,24 @@ class Modal:
         return Addition(float(score @ (score / values[kept])), int(kept.sum()), size, -absorbed.total @ size)
 
 
-def at_mode(problem: Problem) -> Modal:
+def at_mode(problem: Problem, progress: Progress = no_progress) -> Modal:
     with engine_running():
         field, rows = Field(problem), problem.rows.pooled()
+        space = Space.of(problem.hyperparameters, field.scaling)
+        if problem.time:
+            over_time = Propagator(problem, rows, TimePrior.of(problem, field, rows))
+            mode = mode_over_time(over_time, space, progress)
+            return Modal(problem, over_time.run(mode.state.theta, mode.peak.sites, tolerance_factor(over_time)))
         propagator = Propagator(problem, rows, MapPrior(problem, field, rows))
-        state = find_peaks(propagator, Space.of(problem.hyperparameters, field.scaling), no_progress).state
+        state = find_peaks(propagator, space, progress).state
         return Modal(problem, propagator.run(state.theta, state.next_sites))
 
 
-def at_likeliest_node(posterior: Posterior) -> Modal:
-    problem, rows = posterior.problem, posterior.precision.rows
+def at_likeliest_node(posterior: Posterior | TimePosterior) -> Modal:
+    problem, rows, theta = posterior.problem, posterior.precision.rows, posterior.likeliest.theta
     with engine_running():
+        if isinstance(posterior, TimePosterior):
+            over_time = posterior.propagator(rows)
+            return Modal(problem, over_time.run(theta, posterior.sites, tolerance_factor(over_time)))
         propagator = Propagator(problem, rows, MapPrior(problem, posterior.field, rows))
-        return Modal(problem, propagator.run(posterior.nodes[posterior.weights.argmax()].theta, Sites.initial(rows)))
+        return Modal(problem, propagator.run(theta, Sites.initial(rows)))

@@ -10,47 +10,26 @@ import numpy as np
 from bym2core.inference.ep.area_precision import AreaPrecision
 from bym2core.inference.ep.field import Field
 from bym2core.inference.ep.map_conditional import MapConditional, MapPrior
-from bym2core.inference.ep.moments import NodeSummary, Profile, area_profile, summarise
+from bym2core.inference.ep.moments import NodeSummary, area_profile, summarise
 from bym2core.inference.ep.propagation import Propagator
-from bym2core.inference.ep.thin import ThinPosterior, integrate_thin
+from bym2core.inference.ep.thin import integrate_thin
 from bym2core.inference.hyper.grid import on_grid
-from bym2core.inference.hyper.integration import HyperPosterior, Integration, Integrator, at_one_point
-from bym2core.inference.hyper.mixture import Mixture, Tabulated
+from bym2core.inference.hyper.integration import Integrator, at_one_point
 from bym2core.inference.hyper.peaks import find_peaks
 from bym2core.inference.hyper.space import Space
+from bym2core.inference.integrated import Integrated, with_range_cautions
 from bym2core.inference.linear.solvers import NumericalError
 from bym2core.inference.runtime import single_threaded_blas
+from bym2core.inference.time.posterior import TimePosterior, infer_over_time
 from bym2core.messages import InputError, Progress, no_progress, part_of
 from bym2core.model.problem import Problem
-from bym2core.notes import Caution
 
-_AT_THE_END, _MASS_AT_THE_END = 0.5, 0.02  # In theta; and about as much as lies beyond a reported quantile.
 _TOO_MANY_THIN = "too many coefficients rest on the same few events"
 
 
 @dataclass(frozen=True)
-class Posterior:
-    problem: Problem
-    field: Field
-    space: Space
-    integration: Integration[NodeSummary]
-    profile: Profile
-    precision: AreaPrecision
-    """At the highest peak."""
-    thin: ThinPosterior | None = None
-    """What leans on coefficients with few events, and so is not described by the nodes' moments."""
-
-    @property
-    def hyperparameters(self) -> HyperPosterior:
-        return self.integration.hyperparameters
-
-    @property
-    def weights(self) -> np.ndarray:
-        return self.integration.weights
-
-    @property
-    def nodes(self) -> list[NodeSummary]:
-        return self.integration.nodes
+class Posterior(Integrated):
+    """Of a map."""
 
     def moments(self, node: NodeSummary, name: str) -> np.ndarray:
         """For the areas only: a lattice may have more cells than the map has areas."""
@@ -65,18 +44,20 @@ class Posterior:
             found = found * self.problem.loadings(node.theta)[0] ** np.array([[1], [2], [3]])
         return found
 
-    def mixture(self, name: str) -> Mixture:
-        """total, structured, unstructured, u, fitted or coefficients."""
-        tabulated = Tabulated.of(self.thin.coefficients) if self.thin and name == "coefficients" else None
-        return Mixture(self.weights, [self.moments(node, name) for node in self.nodes], tabulated)
-
     def conditional(self, node: NodeSummary) -> MapConditional:
-        """The node's Gaussian again, for covariances between areas."""
         precision = AreaPrecision(self.precision.rows, node.area_precision, self.precision.centre, node.within)
         return MapConditional(self.problem, self.field, node.theta, precision)
 
 
+def posterior_of(problem: Problem, progress: Progress = no_progress) -> Posterior | TimePosterior:
+    if problem.time is None:
+        return infer(problem, progress)
+    with engine_running():
+        return infer_over_time(problem, progress)
+
+
 def infer(problem: Problem, progress: Progress = no_progress) -> Posterior:
+    """For a problem without time."""
     with engine_running():
         return _infer(problem, progress)
 
@@ -103,27 +84,9 @@ def _infer(problem: Problem, progress: Progress) -> Posterior:
     profile = area_profile(problem, mode.state)
     integrate: Integrator = on_grid if space.priors else at_one_point
     integration = integrate(propagator, space, mode, partial(summarise, problem, profile), part_of(progress, 0.35, 1.0))
-    space = _with_range_cautions(space, integration.hyperparameters)
+    space = with_range_cautions(space, integration.hyperparameters)
     thetas = np.array([node.theta for node in integration.nodes])
     thin = integrate_thin(propagator, profile, mode.state, thetas, integration.weights)
     if thin and not thin.resolved:
         integration = replace(integration, doubts=(*integration.doubts, _TOO_MANY_THIN))
-    return Posterior(problem, field, space, integration, profile, mode.state.conditional.precision, thin)
-
-
-def _with_range_cautions(space: Space, posterior: HyperPosterior) -> Space:
-    """Says so where the data, and not a cut prior, press a standard deviation against the end of its range."""
-    points, mass = posterior.points()
-    priors = []
-    for prior, theta in zip(space.priors, points.T, strict=True):
-        hyper, notes = prior.hyperparameter, prior.notes
-        for end in prior.bounds:
-            if not hyper.is_share and not notes and mass[np.abs(theta - end) < _AT_THE_END].sum() > _MASS_AT_THE_END:
-                notes += (
-                    Caution(
-                        f"{hyper.name} lies against the end of the range fitted, {hyper.natural(end):.3g}, so its own "
-                        "figures are only a bound. Look for duplicated rows, or a covariate that repeats the response."
-                    ),
-                )
-        priors.append(replace(prior, notes=notes))
-    return replace(space, priors=tuple(priors))
+    return Posterior(problem, field, space, integration, profile, mode.state.conditional.precision, thin=thin)

@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from bym2core.inference.effects import Draws
 from bym2core.inference.ep.cubature import Weighted
 from bym2core.inference.ep.moments import NodeSummary
 from bym2core.inference.ep.thin import LEANING
 from bym2core.inference.hyper.mixture import Mixture, Tabulated
-from bym2core.inference.joint import Draws, draw
+from bym2core.inference.joint import draw
 from bym2core.inference.linear.bordered import row_dot
 from bym2core.inference.posterior import Posterior
 from bym2core.inference.runtime import PARALLEL_FROM, in_parallel, single_threaded_blas

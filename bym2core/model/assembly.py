@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from bym2core import limits
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice
 from bym2core.grouping import group_rows
-from bym2core.messages import InputError, counted, listing, quoted
+from bym2core.messages import InputError, counted, listing, quoted, require_column
 from bym2core.model.design import Design, Term, build_design, columns_for, read_term, with_curve
 from bym2core.model.families import FAMILIES
 from bym2core.model.families.base import Likelihood
@@ -22,13 +23,22 @@ from bym2core.model.options import field_options, linear_constraints
 from bym2core.model.penalised import LEVELS, MOST_LEVELS, level_root
 from bym2core.model.problem import CoefficientPrior, Problem
 from bym2core.model.responses import Responses, missing_note, read_responses
+from bym2core.model.time import time_model
 from bym2core.notes import Caution
-from bym2core.periods import Periods
+from bym2core.periods import Periods, read_periods
 from bym2core.settings import ModelSettings
 
 SLOPE_VARIANCE = 1000.0  # R-INLA's default, a precision of 0.001.
 _NOISE_FLOOR = 1e-10  # Stands in for no noise at all, as a share of the response's variance.
 _FIRST_BLOCK_SD = 0.3  # Of the response's scale, until the data have had their say.
+_AREAS_HOLD_NOISE = (
+    "With one plain value per area, noise cannot be told from the unstructured part, so that part holds it. The "
+    "structured part is the smoothed map."
+)
+_SHOCKS_HOLD_NOISE = (
+    "With one plain value per area and period, noise cannot be told from shocks, so they hold it. The lasting effect "
+    "is the smoothed map."
+)
 
 
 @dataclass(frozen=True)
@@ -55,20 +65,31 @@ class Dataset:
 def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, literal: bool = False) -> Problem:
     """`literal` keeps R-INLA's conventions: slopes' priors in their own units, and always a Gaussian noise term."""
     family, latent = FAMILIES[settings.family], MODELS[settings.model]
+    time, data = time_model(settings, extraconstr), dated(data, settings)
     if latent.structured and not latent.on_lattice and not data.graph.n_links:
         raise InputError("No two areas are neighbours, so nothing can be smoothed. Raise the tolerance, or use iid.")
     structure = latent.structure(data.graph, data.lattice)
     responses = read_responses(data.frame, data.area, data.graph.ids, settings)
     terms, usable, notes = _covariates(data.frame, settings, responses)
+    periods, node = data.periods if time else None, structure.node_of_area[data.area]
+    placed = np.ones(len(node), dtype=bool)
+    if periods:
+        placed, node = periods.of_row >= 0, node * periods.count + np.maximum(periods.of_row, 0)
+        if (usable & ~placed).any():
+            notes.append(missing_note(data.frame, settings.time, usable & ~placed))
+        usable, notes = usable & placed, [*notes, *periods.notes]
     if len(np.unique(data.area[usable])) < 2:
         raise InputError("Fewer than two areas have usable rows. Check the id column and the missing values.")
     design, area_design = _design(data, settings, terms, usable)
-    node = structure.node_of_area[data.area]
+    if periods:
+        work = len(data.graph) * periods.count * (periods.count + len(design.names))
+        fix = "Use longer periods, fewer of them, or fewer covariates."
+        limits.require_within(work, limits.CELL_PAIRS, "areas times periods times periods and coefficients", fix)
     offset = np.nan_to_num(responses.offset)
     pattern = group_rows(node, *(term.code for term in terms), pd.factorize(offset, sort=True)[0]).of_row
     every_row = Observations(node, responses.rows, offset, design.matrix, pattern)
     rows, level, scale, noiseless = every_row.take(usable), 0.0, 1.0, False
-    scales = dict.fromkeys(latent.hyperparameters, scale)
+    scales = dict.fromkeys((*latent.hyperparameters, *(time.hyperparameters if time else ())), scale)
     if not family.measured:
         rows = replace(rows, likelihood=rows.likelihood.in_areas(rows.by_node))
         notes += _empty_levels(settings, terms, usable, rows.likelihood)
@@ -79,17 +100,15 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
             raise InputError(f"Column {quoted(settings.response)} is the same in every row. Choose another response.")
         scales = dict.fromkeys(scales, scale)
         plain = rows.one_per_node and np.ptp(precision) == 0 and not settings.se
-        noiseless = bool(plain and latent.unstructured and not literal and not mentions_noise(settings))
+        holds_noise = time.has_own_shocks if time else latent.unstructured
+        noiseless = bool(plain and holds_noise and not literal and not mentions_noise(settings))
         if noiseless:
             precision = np.full(len(rows), 1 / (_NOISE_FLOOR * scale**2))
-            notes.append(
-                "With one plain value per area, noise cannot be told from the unstructured part, so that part holds "
-                "it. The structured part is the smoothed map."
-            )
+            notes.append(_SHOCKS_HOLD_NOISE if time else _AREAS_HOLD_NOISE)
         elif not settings.se:
             scales[NOISE] = scale * float(np.sqrt(precision.mean()))
         rows = replace(rows, likelihood=family(values - level, precision))
-    if without := len(data.graph) - len(np.unique(rows.node)):
+    if without := len(data.graph) - len(np.unique(data.area[usable])):
         notes.append(f"{counted(without, 'area')} without data; each is estimated from the model alone.")
     hyperparameters = chosen_hyperparameters(settings, scales)
     return Problem(
@@ -105,13 +124,26 @@ def assemble(data: Dataset, settings: ModelSettings, extraconstr: Any = None, li
         rows=rows,
         usable=usable,
         row_labels=data.frame.index[usable],
-        spare_rows=every_row.take(~usable),
+        spare_rows=every_row.take(~usable & placed),
         area_design=area_design,
         level=level,
         noiseless=noiseless,
         notes=(*responses.notes, *design.notes, *notes),
         scale=scale,
+        time=time,
+        periods=periods,
     )
+
+
+def dated(data: Dataset, settings: ModelSettings) -> Dataset:
+    """With its periods, which run from the first to the last in which a row can be fitted."""
+    if settings.time is None or data.periods is not None:
+        return data
+    require_column(settings.time, data.frame.columns)
+    proportional = settings.expected and FAMILIES[settings.family].takes_exposure()
+    of_rows = replace(settings, exposure=settings.expected) if proportional else settings
+    usable = _covariates(data.frame, settings, read_responses(data.frame, data.area, data.graph.ids, of_rows))[1]
+    return replace(data, periods=read_periods(data.frame[settings.time], usable))
 
 
 def _design(

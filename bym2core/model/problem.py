@@ -14,6 +14,8 @@ from bym2core.model.kinds import NOISE
 from bym2core.model.latent.base import LatentModel
 from bym2core.model.observations import Observations
 from bym2core.model.structure import Structure
+from bym2core.model.time import TimeModel
+from bym2core.periods import Periods
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,27 @@ class Problem:
     notes: tuple[str, ...]
     scale: float = 1.0
     """The size of effect that the response suggests."""
+    time: TimeModel | None = None
+    periods: Periods | None = None
+    """With these, a row's node is its cell: its area times the number of periods, plus its period."""
+
+    @property
+    def period_count(self) -> int:
+        return self.periods.count if self.periods else 1
+
+    @property
+    def size(self) -> int:
+        """The number of nodes that rows can have."""
+        return self.structure.size * self.period_count
+
+    @property
+    def row_places(self) -> np.ndarray:
+        """Each row's node of the map, whatever its period."""
+        return self.rows.node // self.period_count
+
+    def over_periods(self, by_node: np.ndarray) -> np.ndarray:
+        """Each area's mean over the periods."""
+        return by_node.reshape(-1, self.period_count).mean(axis=1)[self.structure.node_of_area]
 
     @cached
     def level_design(self) -> np.ndarray | None:
@@ -113,6 +136,9 @@ class Problem:
     def noise_precision(self, theta: np.ndarray) -> float:
         return float(np.exp(self.named(theta).get(NOISE, 0.0)))
 
+    def noise_sd(self, theta: np.ndarray) -> np.ndarray:
+        return np.exp(-0.5 * self.named(theta).get(NOISE, np.zeros(theta.shape[:-1])))
+
     def area_sums(self, values: np.ndarray) -> np.ndarray:
         """A value per row, added up by area."""
-        return np.bincount(self.rows.node, values, self.structure.size)[self.structure.node_of_area]
+        return np.bincount(self.row_places, values, self.structure.size)[self.structure.node_of_area]

@@ -62,10 +62,10 @@ class DenseConditional:
         log_volume = np.linalg.slogdet(self.covariance)[1] + len(mean.beta) * np.log(2 * np.pi)
         return self.prior.log_constant + (log_volume - x @ self.prior_precision @ x) / 2
 
-    def terms(self, mean):
+    def terms(self, mean, site_precision):
         with_predictors = np.split(self.covariance @ self.design.T, PARTS)
         parts = zip(self.blocks, (mean.u, mean.v), with_predictors, strict=False)
-        return [Term(block @ values[:, 0], np.diag(block @ covariance)) for block, values, covariance in parts]
+        return [Term(block @ values[:, 0], site_precision @ np.diag(block @ cov)) for block, values, cov in parts]
 
 
 @pytest.mark.parametrize(

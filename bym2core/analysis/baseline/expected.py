@@ -159,6 +159,9 @@ def complete_counts(data: Dataset, settings: ModelSettings) -> Responses:
         if missing.any():
             notes.append(missing_note(data.frame, name, missing))
             usable = usable & ~missing
+    if data.periods and (missing := usable & (data.periods.of_row < 0)).any():
+        notes.append(missing_note(data.frame, settings.time, missing))
+        usable = usable & ~missing
     if not counts.rows.low[usable].any():
         raise InputError(f"Column {quoted(settings.response)} is zero in every complete row. Fill in the covariates.")
     return replace(counts, usable=usable, notes=notes)
@@ -192,10 +195,11 @@ def _as_given(data: Dataset, settings: ModelSettings) -> FirstStage:
 
 
 def second_stage(data: Dataset, settings: ModelSettings, first: FirstStage) -> tuple[Dataset, ModelSettings, Groups]:
-    """The rows against their expectation, summed over those of an area that share their covariates."""
+    """The rows against their expectation, summed over those that share an area, a period and covariates."""
     assert settings.response is not None
     used, rows = first.used, first.rows.relative_to(first.rate)
     codes = [read_term(data.frame, name, name in settings.categorical).code for name in settings.joint_terms]
+    codes += [data.periods.of_row] if data.periods else []
     cells = group_rows(data.area, *codes, alone=used & rows.hidden)
     name = settings.expected or f"expected {settings.response}"
     summed = data.frame[list(settings.joint_terms)].iloc[cells.first_row].copy()
@@ -205,5 +209,6 @@ def second_stage(data: Dataset, settings: ModelSettings, first: FirstStage) -> t
         summed[settings.response] = summed[settings.response].mask(hidden)
         for column, end in zip(range_columns(settings.response), (rows.low, rows.high), strict=True):
             summed[column] = end[cells.first_row]
-    pooled = replace(data, frame=summed, area=data.area[cells.first_row])
+    periods = data.periods and data.periods.take(cells.first_row)
+    pooled = replace(data, frame=summed, area=data.area[cells.first_row], periods=periods)
     return pooled, one_stage(settings, exposure=name, offset=None), cells

@@ -9,8 +9,8 @@ from scipy import sparse, special
 
 from bym2core.analysis.baseline.expected import complete_counts, one_stage
 from bym2core.analysis.baseline.glm import log_link_glm
-from bym2core.analysis.estimate import coefficient_means
 from bym2core.analysis.rating.bands import assign_bands, band_factors
+from bym2core.analysis.raw import coefficient_means
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.staging import Model, stage
 from bym2core.analysis.tuning import tuned

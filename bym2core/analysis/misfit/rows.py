@@ -3,7 +3,7 @@
 import numpy as np
 
 from bym2core.analysis.dispersion import Spread
-from bym2core.analysis.estimate import row_predictors
+from bym2core.analysis.raw import row_predictors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.messages import counted, listing
 from bym2core.notes import Caution, Remedy
@@ -22,9 +22,9 @@ _LEAST_SHIFT = 0.1  # Of an area's log factor.
 def spread_of(smoothing: Smoothing) -> Spread | None:
     """None also where the rows' spread was estimated by the fit itself."""
     staged = smoothing.staged
-    if staged.problem.estimates_noise or staged.dispersion.source != "given" or np.bincount(staged.area).max() == 1:
+    if staged.problem.estimates_noise or staged.dispersion.source != "given" or np.bincount(staged.node).max() == 1:
         return None
-    return staged.spread(row_predictors(smoothing.posterior), smoothing.estimate.areas["total_mean"].to_numpy())
+    return staged.spread(row_predictors(smoothing.posterior), smoothing.posterior.node_effects())
 
 
 def spread_cautions(smoothing: Smoothing, spread: Spread | None) -> list[str]:
@@ -36,11 +36,12 @@ def spread_cautions(smoothing: Smoothing, spread: Spread | None) -> list[str]:
     if bulk.sum() < max(_LEAST_EXCESS * spread.degrees, spread.degrees + _STANDARD_ERRORS * error):
         return []
     excess, measured = spread.ratio / assumed, smoothing.problem.family.measured
+    unit = "area and period" if smoothing.problem.time else "area"
     allowed = "their standard errors allow" if measured else "the model allows"
     return [
         Caution(
-            f"Rows of the same area vary {excess:.3g} times as much as {allowed}. Chance is then taken for differences "
-            f"between areas, and intervals should be up to {np.sqrt(excess):.2g} times as wide.",
+            f"Rows of the same {unit} vary {excess:.3g} times as much as {allowed}. Chance is then taken for "
+            f"differences between areas, and intervals should be up to {np.sqrt(excess):.2g} times as wide.",
             [
                 Remedy.of("Estimate the noise", se=None)
                 if measured
@@ -52,10 +53,15 @@ def spread_cautions(smoothing: Smoothing, spread: Spread | None) -> list[str]:
 
 def total_cautions(smoothing: Smoothing) -> list[str]:
     """Counts add up by themselves. A cost's likelihood hardly resists a high mean, so thin data leave a long tail."""
-    staged, fitted = smoothing.staged, smoothing.estimate.areas["fitted_mean"].to_numpy()
+    staged, estimate = smoothing.staged, smoothing.estimate
     if not staged.problem.family.in_money:
         return []
-    ratio = fitted[staged.area] @ staged.rows.size / staged.rows.y.sum()
+    fitted = estimate.areas["fitted_mean"].to_numpy()[staged.area]
+    if estimate.over_time:
+        fitted = estimate.over_time.grid("fitted_mean").to_numpy()[
+            staged.area, staged.node % staged.problem.period_count
+        ]
+    ratio = fitted @ staged.rows.size / staged.rows.y.sum()
     if 1 / _LARGEST_TOTAL_RATIO < ratio < _LARGEST_TOTAL_RATIO:
         return []
     return [
@@ -101,7 +107,7 @@ def large_loss_cautions(smoothing: Smoothing) -> list[str]:
     given = staged.given_rows
     claims, paid = np.maximum(given.size, 1) if given.sized_in_claims else np.ones(len(given.y)), given.y > 0
     # Totals by area show no single loss, nor do rows of so much exposure that most have one.
-    if paid.sum() < 2 * len(np.unique(staged.area[paid])) or (paid.mean() > 0.5 and not given.sized_in_claims):
+    if paid.sum() < 2 * len(np.unique(staged.node[paid])) or (paid.mean() > 0.5 and not given.sized_in_claims):
         return []
     sizes = (given.y / claims)[paid]
     limit = float(f"{max(np.quantile(sizes, _LARGE_QUANTILE), _LARGE_MULTIPLE * sizes.mean()):.2g}")

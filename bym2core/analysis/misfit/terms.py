@@ -6,8 +6,8 @@ import numpy as np
 from scipy import special
 
 from bym2core.analysis.dispersion import Spread
-from bym2core.analysis.estimate import row_predictors
 from bym2core.analysis.misfit.rows import FALSE_ALARMS
+from bym2core.analysis.raw import row_predictors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.tuning import expected_change
 from bym2core.inference.modal import Addition, Modal, at_likeliest_node, at_mode
@@ -59,13 +59,14 @@ def _stake(smoothing: Smoothing, change: np.ndarray) -> str | None:
 
 def _level_cautions(smoothing: Smoothing, modal: Modal) -> list[str]:
     """The parts with the most information are tried against the first of them."""
-    component, node = modal.problem.structure.component, modal.rows.node
+    component, node = modal.problem.structure.component, modal.rows.node // modal.problem.period_count
     information = np.bincount(component[node], modal.state.marginals.site_precision)
     parts = np.argsort(-information, kind="stable")[: min(_PARTS_TESTED, np.count_nonzero(information))]
     if len(parts) < 2:
         return []
     addition = modal.adding((component[node, None] == parts).astype(float)[:, 1:])
-    change = addition.effect_change + (component[:, None] == parts)[:, 1:] @ addition.coefficients
+    change = modal.problem.over_periods(addition.effect_change)
+    change += (component[:, None] == parts)[:, 1:] @ addition.coefficients
     if not (_is_needed(addition, 1) and (stake := _stake(smoothing, change))):
         return []
     return [
@@ -86,7 +87,7 @@ def _curve_cautions(smoothing: Smoothing, modal: Modal, place: int, excess: floa
     cuts = np.quantile(values, np.arange(1, count) / count, weights=weight, method="inverted_cdf")
     cuts = np.unique(np.clip(cuts, distinct[1], distinct[-2]))
     addition, name = modal.adding(np.maximum(values[:, None] - cuts, 0)), modal.problem.design.names[place]
-    change = addition.effect_change[modal.problem.structure.node_of_area]
+    change = modal.problem.over_periods(addition.effect_change)
     needed = _is_needed(replace(addition, statistic=addition.statistic / excess), tests)
     if not (needed and (stake := _stake(smoothing, change))):
         return []
@@ -110,7 +111,7 @@ def confounding_cautions(smoothing: Smoothing) -> list[str]:
     before = modal = at_mode(staged.problem)
     for _ in range(_ROUNDS_TRIED):
         again = again.backfitted((modal := at_mode(modal.starting_here(again.problem))).predictor())
-    change = (modal.state.mean.total - before.state.mean.total)[staged.problem.structure.node_of_area, 0]
+    change = staged.problem.over_periods((modal.state.mean.total - before.state.mean.total)[:, 0])
     if not (stake := _stake(smoothing, change)):
         return []
     assert again.first is not None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bym2core.analysis.baseline.expected import has_two_stages
 from bym2core.analysis.smoothing import Smoothing
@@ -17,20 +18,34 @@ class Basis:
     title: str
 
 
-def basis_of(smoothing: Smoothing, target: str, folded: list[str]) -> Basis:
-    """`folded` are the covariates that go into the factors, and so are no part of the tariff."""
-    areas, family, severity = smoothing.estimate.areas, FAMILIES[smoothing.settings.family], smoothing.severity
+def basis_of(smoothing: Smoothing, target: str, folded: list[str], period: int | None = None) -> Basis:
+    """`folded` are the covariates that go into the factors, and so are no part of the tariff.
+
+    Over time, `period` is the one whose rows weigh the areas.
+    """
+    areas, family, severity = totals_in(smoothing, period), FAMILIES[smoothing.settings.family], smoothing.severity
     if severity and target == "severity":
-        return Basis(severity.estimate.areas["exposure"].to_numpy(), "claims", "claim counts")
+        return Basis(totals_in(severity, period)["exposure"].to_numpy(), "claims", "claim counts")
     if severity and target == "pure-premium" and FAMILIES[severity.settings.family].in_money:
-        return _in_money(smoothing.base_totals(tuple(folded)) * severity.base_rates(tuple(folded)), severity)
+        return _in_money(smoothing.base_totals(tuple(folded)) * severity.base_rates(tuple(folded)), severity, period)
     if family.in_money:
-        return _in_money(smoothing.base_totals(tuple(folded)), smoothing)
+        return _in_money(smoothing.base_totals(tuple(folded)), smoothing, period)
     if has_two_stages(smoothing.settings):
         return Basis(areas["expected"].to_numpy(), "expected", "expected counts")
     return Basis(areas["exposure"].to_numpy(), "exposure", family.size_title)
 
 
-def _in_money(tariff: np.ndarray, of_costs: Smoothing) -> Basis:
-    by_area = of_costs.data.sums(np.nan_to_num(tariff))
-    return Basis(by_area * (of_costs.estimate.areas["observed"].sum() / by_area.sum()), "expected", "expected cost")
+def totals_in(smoothing: Smoothing, period: int | None) -> pd.DataFrame:
+    """Each area's row of the results, in one period or in all."""
+    estimate = smoothing.estimate
+    if period is None or estimate.over_time is None:
+        return estimate.areas
+    return estimate.over_time.area_periods.iloc[period :: len(estimate.over_time.periods)].set_axis(
+        estimate.areas.index
+    )
+
+
+def _in_money(tariff: np.ndarray, of_costs: Smoothing, period: int | None) -> Basis:
+    periods = of_costs.data.periods
+    by_area = of_costs.data.sums(np.nan_to_num(tariff) * (periods.of_row == period if periods else 1))
+    return Basis(by_area * (totals_in(of_costs, period)["observed"].sum() / by_area.sum()), "expected", "expected cost")

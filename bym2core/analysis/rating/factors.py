@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from bym2core.analysis.rating.balance import Basis, basis_of
+from bym2core.analysis.rating.balance import Basis, basis_of, totals_in
 from bym2core.analysis.rating.bands import assign_bands, band_factors, band_table, variation_kept
 from bym2core.analysis.rating.intervals import Intervals, held_within
+from bym2core.analysis.rating.period import priced_period
 from bym2core.analysis.rating.relativities import area_design, area_level_covariates, product, relativities
 from bym2core.analysis.smoothing import Smoothing
+from bym2core.inference.joint import effects_of
 from bym2core.messages import InputError, counted, listing, quoted
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale
@@ -52,18 +54,22 @@ def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
         raise InputError(f"Factors of {target} need a cost column in the model.")
     # All the rows decide what is the same throughout an area; those with claims might agree by chance.
     folded = area_level_covariates(smoothing.posterior) if settings.with_covariates else []
-    areas, scale, basis = smoothing.estimate.areas, smoothing.estimate.scale, basis_of(smoothing, target, folded)
+    when = priced_period(smoothing, settings.period, target)
+    areas, scale = totals_in(smoothing, when.weighed_by), smoothing.estimate.scale
+    basis = basis_of(smoothing, target, folded, when.weighed_by)
     weight = basis.weights
     multiplicative, reference = scale.multiplicative, weight / weight.sum()
     base = None if settings.base is None else smoothing.data.graph._positions([settings.base])[0]
     if base is not None:
         reference = (np.arange(len(areas)) == base).astype(float)
-    parts = {
-        name: relativities(
-            fit.posterior, reference, multiplicative, area_design(fit.posterior, folded) if folded else None
-        )
+    effects = {
+        name: effects_of(fit.posterior, when.place)
         for name, fit in (("frequency", smoothing), ("severity", smoothing.severity))
         if fit and target in (name, "pure-premium")
+    }
+    parts = {
+        name: relativities(each, reference, multiplicative, area_design(each, folded) if folded else None)
+        for name, each in effects.items()
     }
     found = product(parts["frequency"], parts["severity"], reference) if len(parts) == 2 else parts[target]
     intervals = Intervals.of(found.spread, settings.level, base)
@@ -74,13 +80,17 @@ def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
     table["log_factor"] = np.log(factor) if multiplicative else np.nan
     table["exposure"] = areas["exposure"]
     table[basis.column] = weight
-    table["no_data"] = weight == 0
+    # An area without rows in the period that is priced still has its other periods to go by.
+    rests_on = smoothing.severity if smoothing.severity and target == "severity" else smoothing
+    table["no_data"] = weight == 0 if when.place is None else ~rests_on.estimate.has_data
     table["p_above"] = intervals.p_above()
     if len(parts) == 2:
         table = table.assign(**{f"{name}_factor": part.centre for name, part in parts.items()})
     if scale is not Scale.MULTIPLIER:
         table["scale"] = scale.value
     notes = _definition(smoothing, settings.level, target, None if base is None else areas.index[base], folded, basis)
+    notes[0] += when.definition
+    notes += when.notes
     return Factors(table, None, scale, None, (*notes, *[_DRAWN] * found.drawn, *held), intervals)
 
 

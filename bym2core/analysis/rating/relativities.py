@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from bym2core.inference.effects import Effects
 from bym2core.inference.ep.cubature import Weighted
 from bym2core.inference.hyper.mixture import Mixture
-from bym2core.inference.joint import contrast, draw
-from bym2core.inference.posterior import Posterior
+from bym2core.inference.integrated import Integrated
 from bym2core.messages import InputError
 
 _WIDE_VARIATION = 0.5  # A multiplier's sd over its mean. Below this its mean is near its median, and needs no check.
@@ -35,8 +35,8 @@ class Relativities:
         return isinstance(self.spread, Weighted)
 
 
-def area_level_covariates(posterior: Posterior) -> list[str]:
-    """The covariates that are the same throughout each area."""
+def area_level_covariates(posterior: Integrated) -> list[str]:
+    """The covariates that are the same throughout each area, or over time throughout each area in each period."""
     design, varies = posterior.problem.design, posterior.problem.rows.varies_within_nodes
     source = np.where(design.is_level, "", design.source)
     names = [str(name) for name in dict.fromkeys(source) if name and not varies[source == name].any()]
@@ -45,30 +45,29 @@ def area_level_covariates(posterior: Posterior) -> list[str]:
     return names
 
 
-def area_design(posterior: Posterior, names: list[str]) -> np.ndarray:
+def area_design(effects: Effects, names: list[str]) -> np.ndarray:
     """Each area's row of the design, with zeros for all but these covariates."""
-    problem = posterior.problem
-    return (posterior.profile.covariates * np.isin(problem.design.source, names))[problem.structure.node_of_area]
+    return effects.covariates * np.isin(effects.posterior.problem.design.source, names)
 
 
 def relativities(
-    posterior: Posterior, reference: np.ndarray, multiplicative: bool, covariates: np.ndarray | None = None
+    of_areas: Effects, reference: np.ndarray, multiplicative: bool, covariates: np.ndarray | None = None
 ) -> Relativities:
     """`reference` holds weights that sum to 1: exposures, or a single 1 for a base area."""
-    effect_draws = partial(_effect_draws, posterior, covariates)
+    posterior, effect_draws = of_areas.posterior, partial(_effect_draws, of_areas, covariates)
     if covariates is not None and posterior.thin and covariates[:, posterior.thin.coefficients.places].any():
         return _drawn(posterior, reference, effect_draws)
-    effects = posterior.mixture("total") if covariates is None else contrast(posterior, 0 * reference, covariates)
+    effects = of_areas.mixture() if covariates is None else of_areas.contrast(0 * reference, covariates)
     if not multiplicative:
         mean = effects.cumulants()[0]
-        return Relativities(mean - reference @ mean, contrast(posterior, reference, covariates), effect_draws)
+        return Relativities(mean - reference @ mean, of_areas.contrast(reference, covariates), effect_draws)
     with np.errstate(over="ignore", invalid="ignore"):
         multiplier, sd = effects.mean_and_sd(np.exp)
     if not np.isfinite(sd).all():
         return _drawn(posterior, reference, effect_draws)
     # The log of the weighted mean multiplier is taken as linear in the effects, about each node's own means.
     shares = reference * multiplier / (reference @ multiplier)
-    spread, balanced = contrast(posterior, shares, covariates), np.count_nonzero(reference) > 1
+    spread, balanced = of_areas.contrast(shares, covariates), np.count_nonzero(reference) > 1
     if balanced:
         for moments in spread.moments:
             moments[0] -= special.logsumexp(moments[0] + moments[1] / 2 + moments[2] / 6, b=reference)
@@ -89,16 +88,16 @@ def _ruled_by_tails(log_centre: np.ndarray, spread: Mixture, reference: np.ndarr
         return not (np.abs(log_centre - np.log(spread.mean_and_sd(np.exp)[0])) < _LARGEST_GAP).all()
 
 
-def _effect_draws(posterior: Posterior, covariates: np.ndarray | None, seed: int) -> np.ndarray:
+def _effect_draws(of_areas: Effects, covariates: np.ndarray | None, seed: int) -> np.ndarray:
     """One area to a row."""
-    problem = posterior.problem
-    draws = draw(posterior, int(np.clip(_DRAWN_CELLS // len(problem.ids), _FEWEST_DRAWS, _MOST_DRAWS)), seed)
+    problem = of_areas.posterior.problem
+    draws = of_areas.draws(int(np.clip(_DRAWN_CELLS // len(problem.ids), _FEWEST_DRAWS, _MOST_DRAWS)), seed)
     if covariates is None:
         return draws.total.T
     return draws.total.T + covariates @ np.linalg.solve(problem.design.to_user, draws.coefficients.T)
 
 
-def _drawn(posterior: Posterior, reference: np.ndarray, effect_draws: Callable[[int], np.ndarray]) -> Relativities:
+def _drawn(posterior: Integrated, reference: np.ndarray, effect_draws: Callable[[int], np.ndarray]) -> Relativities:
     """Each draw is set against its own mean multiplier. That bounds it, so no far tail can rule the average."""
     effects = effect_draws(0)
     # Against a base area the ratio is not bounded, so the centres are balanced over the areas with data first.

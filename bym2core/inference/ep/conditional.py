@@ -1,6 +1,6 @@
 """What EP and the search for the mode need of a latent Gaussian model, whatever its structure.
 
-`map_conditional.py` implements it for a map.
+`map_conditional.py` implements it for a map, and `time/conditional.py` for a map over time.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,8 @@ class Term:
     """A loading times its field, such as s u, as it enters each row's predictor."""
 
     mean: np.ndarray
-    covariance_with_predictor: np.ndarray
+    trace: float
+    """The sum over rows of the site's precision times the term's covariance with the predictor."""
 
 
 class Conditional(Protocol):
@@ -54,11 +55,8 @@ class Conditional(Protocol):
     def log_evidence(self, mean: Latent) -> float:
         """The log of the integral of prior times sites, with each site scaled to 1 at the mean."""
 
-    def terms(self, mean: Latent) -> list[Term]:
+    def terms(self, mean: Latent, site_precision: np.ndarray) -> list[Term]:
         """One for each of the prior's loadings."""
-
-    def covariance_with_average(self, weights: np.ndarray, covariates: np.ndarray) -> np.ndarray:
-        """For contrasts: each effect's covariance with their weighted sum. An effect is b + covariates' beta."""
 
 
 ConditionalType = TypeVar("ConditionalType", bound=Conditional, covariant=True)

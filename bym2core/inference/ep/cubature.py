@@ -9,6 +9,7 @@ from scipy import special
 # Some of the scores are spread wider, since the mean rate of a category without events lies in its last thousandth.
 _WIDE_SD, _MOST_WIDE = 2.0, 0.5
 _SCORES = np.linspace(-12, 12, 2401)  # Six of the wide standard deviations.
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19)
 _LADDER = 2.0 ** np.arange(-1, 16)  # In EP's standard deviations, of which a vague prior can span thousands.
 _DEPTH, _STRAIGHT = 25.0, 0.01  # In log density: how far down a line is resolved, and how closely.
 _HALVINGS, _PIECES = 30, 8  # Enough to find a wall at the ladder's end; and the pieces summed between two points.
@@ -55,10 +56,19 @@ class Scores:
     def sobol(cls, count: int, dimensions: int) -> "Scores":
         from scipy.stats import qmc  # Slow to import, and ordinary fits never need it.
 
+        return cls._from_uniform(qmc.Sobol(dimensions, seed=0).random(count))
+
+    @classmethod
+    def additive(cls, count: int, dimensions: int) -> "Scores":
+        """From multiples of the roots of primes, in up to 8 dimensions. They need no slow import."""
+        return cls._from_uniform((0.5 + np.outer(np.arange(1, count + 1), np.sqrt(_PRIMES[:dimensions]))) % 1)
+
+    @classmethod
+    def _from_uniform(cls, uniform: np.ndarray) -> "Scores":
         # The more dimensions, the fewer wide scores in each, so that a point's weight stays below e.
-        wide = min(_MOST_WIDE, 1 / dimensions)
+        wide = min(_MOST_WIDE, 1 / uniform.shape[1])
         below = (1 - wide) * special.ndtr(_SCORES) + wide * special.ndtr(_SCORES / _WIDE_SD)
-        values = np.interp(qmc.Sobol(dimensions, seed=0).random(count), below, _SCORES)
+        values = np.interp(uniform, below, _SCORES)
         excess = np.exp(values**2 * (1 - _WIDE_SD**-2) / 2) / _WIDE_SD
         return cls(values, -np.log(1 - wide + wide * excess))
 
@@ -118,6 +128,11 @@ class Proposal:
         slope = (np.diff(self.quantiles, axis=0) / np.diff(_KNOTS)[:, None])[piece, axes]
         points = self.quantiles[piece, axes] + slope * (correlated - _KNOTS[piece])
         return points, -(scores**2 / 2 + np.log(slope)).sum(axis=1)
+
+    def log_marginal(self, axis: int, correlated: np.ndarray) -> np.ndarray:
+        """The log density, up to a constant, of the points that one axis makes of these scores."""
+        slope = np.diff(self.quantiles[:, axis]) / np.diff(_KNOTS)
+        return -(correlated**2) / 2 - np.log(slope[np.searchsorted(_KNOTS[1:-1], correlated)])
 
 
 def effective_count(weights: np.ndarray) -> float:

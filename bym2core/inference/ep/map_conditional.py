@@ -86,14 +86,15 @@ class MapConditional:
         rows = self.precision.rows
         return latent.total.take(rows.node, axis=0) + rows.design @ latent.beta
 
-    def terms(self, mean: Latent) -> list[Term]:
+    def terms(self, mean: Latent, site_precision: np.ndarray) -> list[Term]:
         s, t, node = self.structured, self.unstructured, self.precision.rows.node
         return [
-            Term(s * mean.u[node, 0], self.row_covariance(self.combination(s, 0.0))),
-            Term(t * mean.v[node, 0], self.row_covariance(self.combination(0.0, 1.0))),
+            Term(s * mean.u[node, 0], site_precision @ self.row_covariance(self.combination(s, 0.0))),
+            Term(t * mean.v[node, 0], site_precision @ self.row_covariance(self.combination(0.0, 1.0))),
         ]
 
     def covariance_with_average(self, weights: np.ndarray, covariates: np.ndarray) -> np.ndarray:
+        """For contrasts: each effect's covariance with their weighted sum. An effect is b + covariates' beta."""
         shift = self._solve(weights[:, None], (covariates - self.precision.centre).T @ weights[:, None])
         return (shift.total + covariates @ shift.beta)[:, 0]
 

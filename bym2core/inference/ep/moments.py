@@ -12,6 +12,7 @@ from bym2core.inference.ep.area_precision import AreaPrecision, weighted_cubes
 from bym2core.inference.ep.map_conditional import AreaCombination, MapConditional
 from bym2core.inference.ep.propagation import State
 from bym2core.inference.linear.bordered import row_dot
+from bym2core.model.observations import Observations
 from bym2core.model.problem import Problem
 
 
@@ -37,10 +38,26 @@ class Profile:
     gain: np.ndarray
     constant: np.ndarray
 
+    def take(self, nodes: np.ndarray | slice) -> "Profile":
+        return Profile(self.covariates[nodes], self.gain[nodes], self.constant[nodes])
+
+    def carried(self, moments: np.ndarray) -> np.ndarray:
+        """The moments of that link, from those of b + covariates' beta."""
+        found = moments * [self.gain, self.gain**2, self.gain * self.gain**2]
+        found[0] += self.constant
+        return found
+
 
 def area_profile(problem: Problem, state: State[MapConditional]) -> Profile:
-    rows, spare, size = state.conditional.precision.rows, problem.spare_rows, problem.structure.size
-    likelihood, total, beta = rows.likelihood, state.mean.total[:, 0], state.mean.beta[:, 0]
+    rows, mean = state.conditional.precision.rows, state.mean
+    return profile_of(problem, rows, problem.spare_rows, mean.total[:, 0], mean.beta[:, 0])
+
+
+def profile_of(
+    problem: Problem, rows: Observations, spare: Observations, total: np.ndarray, beta: np.ndarray
+) -> Profile:
+    """`total` has an effect for each node of the map, or for each in each period."""
+    likelihood, size = rows.likelihood, len(total)
     eta = total[rows.node] + rows.design @ beta + rows.offset
     sensitivity = np.maximum(likelihood.size * likelihood.mean_slope(eta), 1e-300)
     by_area, seen = AreaPrecision.of(rows, sensitivity, size), np.bincount(rows.node, minlength=size) > 0
@@ -64,9 +81,9 @@ def area_profile(problem: Problem, state: State[MapConditional]) -> Profile:
         covariates[described] = listed.centre[described]
         constant[described] = np.bincount(spare.node, spare.offset, size)[described] / listed.total[described]
     if problem.area_design is not None:
-        nodes = problem.structure.node_of_area
-        known = ~np.isnan(problem.area_design) & ~seen[nodes, None]
-        covariates[nodes] = np.where(known, problem.area_design, covariates[nodes])
+        nodes = np.arange(size).reshape(problem.structure.size, -1)[problem.structure.node_of_area]
+        given = problem.area_design[:, None]
+        covariates[nodes] = np.where(~np.isnan(given) & ~seen[nodes, None], given, covariates[nodes])
     return Profile(covariates, gain, constant + problem.level)
 
 
@@ -85,8 +102,6 @@ def summarise(problem: Problem, profile: Profile, state: State[MapConditional]) 
     s, t, beta = conditional.structured, conditional.unstructured, mean.beta[:, 0]
     total = conditional.combination(s, 1.0)
     fitted = moments(mean.total[:, 0] + profile.covariates @ beta, conditional.combination(s, 1.0, profile.covariates))
-    fitted *= [profile.gain, profile.gain**2, profile.gain * profile.gain**2]
-    fitted[0] += profile.constant
     to_user = problem.design.to_user
     covariance = conditional.coefficient_covariance @ to_user.T
     with_total = total.covariance_with_border[:, : len(beta)] @ to_user.T
@@ -97,7 +112,7 @@ def summarise(problem: Problem, profile: Profile, state: State[MapConditional]) 
         "total": moments(mean.total[:, 0], total),
         "u": moments(mean.u[:, 0], conditional.combination(1.0, 0.0)),
         "unstructured": moments(t * mean.v[:, 0], conditional.combination(0.0, 1.0)),
-        "fitted": fitted,
+        "fitted": profile.carried(fitted),
         "coefficients": coefficients,
     }
     if (levels := problem.level_design) is not None:

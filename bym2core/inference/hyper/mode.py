@@ -152,7 +152,8 @@ def _newton_step(theta: np.ndarray, gradient: np.ndarray, curvature: np.ndarray,
 def _derivatives(propagator: Propagator, space: Space, state: State) -> tuple[np.ndarray, np.ndarray]:
     """The log posterior's gradient, and its curvature with the sign reversed, in the free hyperparameters."""
     theta = state.theta[space.free]
-    score, information = _score_and_information(propagator, state)
+    score, means = loading_score(propagator, state)
+    information = _information(state, means)
     # A variance that the data would rather not have curves the evidence by more than the information shows.
     information = information + np.diag(np.minimum(2 * np.maximum(-score, 0), _MOST_EXTRA_CURVATURE))
     differences = [
@@ -172,20 +173,25 @@ def _log_loadings(propagator: Propagator, theta: np.ndarray) -> np.ndarray:
     return np.log(np.maximum(loadings, 1e-300))
 
 
-def _score_and_information(propagator: Propagator, state: State) -> tuple[np.ndarray, np.ndarray]:
-    """The evidence's gradient and average information in `_log_loadings`."""
+def loading_score(propagator: Propagator, state: State) -> tuple[np.ndarray, np.ndarray]:
+    """The evidence's gradient in `_log_loadings`, and each term's mean in each row."""
     conditional, marginals = state.conditional, state.marginals
-    precision, terms = marginals.site_precision, conditional.terms(state.mean)
+    precision = marginals.site_precision
+    terms = conditional.terms(state.mean, precision)
     # The mean has moved on since the slopes were taken, to where the next sites' slopes apply.
     eta = conditional.predictors(state.mean)[:, 0]
     means = np.column_stack([*(term.mean for term in terms), np.zeros(len(eta))])
     score = state.next_sites.slope_at(eta) @ means
-    score[:-1] -= [precision @ term.covariance_with_predictor for term in terms]
+    score[:-1] -= [term.trace for term in terms]
     score[:-1] += propagator.prior.loading_powers
     if propagator.problem.estimates_noise:
         means[:, -1] = residual = marginals.likelihood.y - eta
         score[-1] = precision @ (residual**2 + marginals.variance) - len(eta)
-    weighted = precision[:, None] * means
+    return score, means
+
+
+def _information(state: State, means: np.ndarray) -> np.ndarray:
+    conditional, weighted = state.conditional, state.marginals.site_precision[:, None] * means
     information = 2 * weighted.T @ (means - conditional.predictors(conditional.mean_shift(weighted)))
     values, vectors = np.linalg.eigh((information + information.T) / 2)
-    return score, (vectors * np.maximum(values, 0)) @ vectors.T
+    return (vectors * np.maximum(values, 0)) @ vectors.T

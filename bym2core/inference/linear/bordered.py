@@ -71,7 +71,7 @@ class Bordered:
             determinant = both_sums * both_anchors - mixed**2
             self._local_inverse = np.array([both_anchors, -mixed, both_sums]) / determinant
             self.log_determinant += float(np.log(np.abs(determinant)).sum())
-        self.solved_border = self._solve_inner(border)
+        self.solved_border = self.solve_inner(border)
         schur = corner - border.T @ self.solved_border
         sign, log_determinant = np.linalg.slogdet(schur)
         if sign == 0 or not np.isfinite(log_determinant + self.log_determinant):
@@ -80,7 +80,8 @@ class Bordered:
         self.border_covariance = (inverse + inverse.T) / 2
         self.log_determinant += float(log_determinant)
 
-    def _solve_inner(self, columns: np.ndarray) -> np.ndarray:
+    def solve_inner(self, columns: np.ndarray) -> np.ndarray:
+        """With the border's unknowns at zero."""
         solved, local = self._factor.solve(columns), self._local
         if len(local):
             sums, mixed, anchors = self._local_inverse[:, :, None]
@@ -91,7 +92,7 @@ class Bordered:
 
     def solve(self, inner: np.ndarray, outer: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         border = self.border_covariance @ (outer - self.solved_border.T @ inner)
-        return self._solve_inner(inner) - self.solved_border @ border, border
+        return self.solve_inner(inner) - self.solved_border @ border, border
 
     @cached
     def inner_variance(self) -> np.ndarray:

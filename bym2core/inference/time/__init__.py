@@ -1,0 +1,1 @@
+"""The latent Gaussian of a map over time, and its posterior."""
