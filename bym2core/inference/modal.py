@@ -12,8 +12,8 @@ from bym2core.inference.hyper.peaks import find_peaks
 from bym2core.inference.hyper.space import Space
 from bym2core.inference.posterior import Posterior, engine_running
 from bym2core.inference.time.conditional import TimeConditional
-from bym2core.inference.time.posterior import TimePosterior, mode_over_time, tolerance_factor
-from bym2core.inference.time.prior import TimePrior
+from bym2core.inference.time.mode import mode_over_time, tolerance_factor
+from bym2core.inference.time.posterior import TimePosterior
 from bym2core.messages import Progress, no_progress
 from bym2core.model.observations import Observations
 from bym2core.model.penalised import Block
@@ -85,12 +85,13 @@ class Modal:
 
 def at_mode(problem: Problem, progress: Progress = no_progress) -> Modal:
     with engine_running():
-        field, rows = Field(problem), problem.rows.pooled()
+        field = Field(problem)
         space = Space.of(problem.hyperparameters, field.scaling)
         if problem.time:
-            over_time = Propagator(problem, rows, TimePrior.of(problem, field, rows))
-            mode = mode_over_time(over_time, space, progress)
-            return Modal(problem, over_time.run(mode.state.theta, mode.peak.sites, tolerance_factor(over_time)))
+            found = mode_over_time(problem, field, space, progress)
+            theta, sites = found.mode.state.theta, found.mode.peak.sites
+            return Modal(problem, found.propagator.run(theta, sites, tolerance_factor(found.propagator)))
+        rows = problem.rows.pooled()
         propagator = Propagator(problem, rows, MapPrior(problem, field, rows))
         state = find_peaks(propagator, space, progress).state
         return Modal(problem, propagator.run(state.theta, state.next_sites))

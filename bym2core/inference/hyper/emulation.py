@@ -25,7 +25,7 @@ from bym2core.messages import Progress, part_of
 
 _FIRST_REACH, _LONGEST_FIRST_STEP = 2.0, 3.0  # In Laplace's standard deviations, and in theta.
 _TAIL = 0.01  # The share of the posterior beyond a probe.
-_MOST_PROBE_ROUNDS, _MOST_NODE_ROUNDS = 8, 4
+_MOST_PROBE_ROUNDS, _MOST_NODE_ROUNDS, _REFINEMENTS = 8, 4, 2
 _FEW_POINTS, _MANY_POINTS, _FEWEST_EFFECTIVE = 2**12, 2**14, 300
 # In the loadings' posterior standard deviations. Effects move by a small fraction of what the loadings do.
 _STILL, _MATCHED = 0.15, 0.1
@@ -147,7 +147,10 @@ class _Design(Generic[Summary]):
         known = Evaluations(self.loadings(theta) ** 2, log_evidence, scores / 2, len(self._propagator.rows))
         fall = log_evidence[0] - log_evidence
         weights = 1 / (1 + (np.abs(fall - min(fall.min(), 0)) / _FALL_THAT_HALVES) ** 2)
-        self.surrogate = surrogate = Surrogate.fitted(self._contrasts, known, weights, self._sds)
+        surrogate = Surrogate.fitted(self._contrasts, known, weights, self._sds)
+        for seed in range(_REFINEMENTS):
+            surrogate = surrogate.refined(known, weights, self._sds, seed)
+        self.surrogate = surrogate
         posterior = self._sampler.posterior(lambda theta: surrogate(self.loadings(theta) ** 2), count)
         self._sds = Moments.of(self.loadings(posterior.theta) ** 2, posterior.weights).sd
         return posterior

@@ -24,7 +24,7 @@ _FLAT_SHARE = 1e-3  # Mixed into a prior for its scores, so that they reach wher
 _POINTS_TO_ADAPT, _POINTS_PER_SLICE = 2**11, 2**10
 _MOST_ADAPTATIONS, _LITTLE_GAIN = 12, 1.15  # In the effective number of points.
 _SLICES = np.r_[-7, -5.5, np.linspace(-4.125, 4.125, 16), 5.5, 7]  # In the proposal's standard deviations.
-_DEPTH = 30.0  # In log density, below which a slice's height is of no account.
+_DEPTH, _OVERSHOOT = 30.0, 0.5  # In log density: where a slice is of no account, and a peak between two.
 _CURVE_POINTS, _BINS, _BLUR = 601, 64, 1.5
 
 
@@ -34,6 +34,7 @@ class PriorScale:
 
     theta: np.ndarray
     below: np.ndarray
+    log_density: np.ndarray
     log_ratio: np.ndarray
     """Of the prior to that density, at each point."""
 
@@ -43,10 +44,15 @@ class PriorScale:
         log_prior = prior.log_density(theta)
         density = np.exp(log_prior) + _FLAT_SHARE / np.ptp(prior.bounds)
         below = np.r_[0, np.cumsum((density[1:] + density[:-1]) / 2 * np.diff(theta))]
-        return cls(theta, below / below[-1], log_prior - np.log(density / below[-1]))
+        log_density = np.log(density / below[-1])
+        return cls(theta, below / below[-1], log_density, log_prior - log_density)
 
     def score(self, theta: np.ndarray) -> np.ndarray:
         return special.ndtri(np.clip(np.interp(theta, self.theta, self.below), 1e-12, 1 - 1e-12))
+
+    def log_slope(self, theta: np.ndarray) -> np.ndarray:
+        """Of the score, up to a constant."""
+        return np.interp(theta, self.theta, self.log_density) + self.score(theta) ** 2 / 2
 
     def at(self, score: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """theta, and the score's log prior density."""
@@ -134,16 +140,16 @@ class Sampled:
         log_weights = log_weights.reshape(len(_SLICES), -1) + scores.log_weights.sum(axis=1)
         knots = points[::_POINTS_PER_SLICE, axis]
         log_density = special.logsumexp(log_weights, axis=1) + proposal.log_marginal(axis, _SLICES)
-        # The prior may have kinks, so it is the likelihood that is interpolated.
+        # On the scores a prior's kinks are gone, so it is there that the density is interpolated.
         kept = np.convolve(log_density > log_density.max() - _DEPTH, [1, 1, 1], "same") > 0
-        log_density = np.maximum(log_density, log_density.max() - 2 * _DEPTH)
-        knots, log_likelihood = knots[kept], (log_density - scale.at(knots)[1])[kept]
-        theta = np.unique(
-            scale.at(np.interp(np.linspace(0, 1, _CURVE_POINTS), np.linspace(0, 1, len(knots)), knots))[0]
-        )
+        knots, log_density = knots[kept], np.maximum(log_density - log_density.max(), -2 * _DEPTH)[kept]
+        between = np.interp(np.linspace(0, len(knots) - 1, _CURVE_POINTS), np.arange(len(knots)), knots)
+        theta = scale.at(between)[0]
         theta = np.union1d(theta, np.linspace(theta[0], theta[-1], _CURVE_POINTS)[1:-1])
-        log_density = CubicSpline(knots, log_likelihood)(np.clip(scale.score(theta), knots[0], knots[-1]))
-        log_density += sampler.space.priors[axis].log_density(theta)
+        score = np.clip(scale.score(theta), knots[0], knots[-1])
+        # A spline can swing wide beside a cliff.
+        ceiling = np.maximum(log_density[1:], log_density[:-1])[np.searchsorted(knots[1:-1], score)] + _OVERSHOOT
+        log_density = np.minimum(CubicSpline(knots, log_density)(score), ceiling) + scale.log_slope(theta)
         density = np.exp(log_density - log_density.max())
         return theta, density / np.trapezoid(density, theta)
 

@@ -17,9 +17,8 @@ from bym2core.inference.linear.solvers import NumericalError
 
 _ITERATIONS_PER_COLUMN = 30  # Far more than scipy's 3, since the columns are nearly collinear.
 _LEAST_VARIANCE, _LARGEST_SCALE = 1e-300, 1e3  # The slope in the log of a tiny variance is mostly rounding error.
-_CHARGE = (
-    0.25  # Chance alone gives an excess of about the root of the number of rows, so the charge is divided by that.
-)
+_CHARGE = 0.1  # It is divided by the root of the number of rows, since chance alone gives an excess of that size.
+_VARIANTS, _VARIANT_SD = 200, 1.0  # Of the contrasts in use, and in the log of each entry.
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,14 @@ class Surrogate:
     def __call__(self, variances: np.ndarray) -> np.ndarray:
         spread = variances @ self.contrasts.T
         return self.constant - (np.log(spread) @ self.counts + (1 / spread) @ self.squares) / 2
+
+    def refined(self, known: Evaluations, weights: np.ndarray, sds: np.ndarray, seed: int) -> "Surrogate":
+        """Fitted again, with variants and blends of its own contrasts, since real ones are seldom quite typical."""
+        random = np.random.default_rng(seed)
+        one, other = random.choice(self.contrasts, (2, _VARIANTS))
+        variants = one + other * random.lognormal(-3, 2, (_VARIANTS, 1))
+        variants *= random.lognormal(0, _VARIANT_SD, variants.shape)
+        return self.fitted(np.vstack([self.contrasts, variants]), known, weights, sds)
 
     @classmethod
     def fitted(cls, contrasts: np.ndarray, known: Evaluations, weights: np.ndarray, sds: np.ndarray) -> "Surrogate":

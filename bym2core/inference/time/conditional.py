@@ -10,6 +10,7 @@ size, which precondition the means, and which say what the rest of the map tells
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy import linalg
@@ -20,6 +21,7 @@ from bym2core.inference.ep.conditional import Latent, Term
 from bym2core.inference.linear.bordered import row_dot
 from bym2core.inference.linear.solvers import NumericalError
 from bym2core.inference.time.blocks import each_times, flat, inverted, mixed, outer_sum, times
+from bym2core.inference.time.cavity import Cavity
 from bym2core.inference.time.fields import Fields
 from bym2core.inference.time.walk import Spectra
 from bym2core.model.problem import CoefficientPrior
@@ -28,7 +30,24 @@ from bym2core.model.time import Part
 _NO_DATA = 1e-60  # An empty cell's precision. Every formula keeps its relative accuracy, so none needs a special case.
 # Squared errors: of a mean, in posterior variances and as a share of itself; and as a share of the border's precision.
 _MEAN_ERROR, _MEAN_SHARE, _ROUNDING_SHARE, _BORDER_SHARE = 1e-6, 1e-6, 1e-20, 1e-5
-_EXACT_COURSE_UP_TO = 1_000_000  # Cells times periods. Beyond it, a solve for each period would outweigh all else.
+
+
+class Setting(Protocol):
+    """What stays the same from sweep to sweep."""
+
+    @property
+    def coefficient_prior(self) -> CoefficientPrior: ...
+
+    @property
+    def fields(self) -> Fields: ...
+
+    @property
+    def exact_course(self) -> bool:
+        """Whether the fields' response to g takes a solve for each period, in place of one for all."""
+
+    @property
+    def exact_fields(self) -> bool:
+        """Whether variances take a block factorisation, in place of one for each field."""
 
 
 @dataclass(frozen=True)
@@ -48,8 +67,14 @@ class Border:
 class TimeConditional:
     """A `Conditional`. In its `Latent`, u is x and then g's standard normals, v is K_v^-1 v, and the total has g."""
 
-    def __init__(self, prior: CoefficientPrior, fields: Fields, spectra: Spectra, precision: AreaPrecision) -> None:
-        self._prior, self.fields, self.spectra, self.precision = prior, fields, spectra, precision
+    def __init__(self, setting: Setting, spectra: Spectra, precision: AreaPrecision) -> None:
+        self._setting, self._prior, self.spectra, self.precision = (
+            setting,
+            setting.coefficient_prior,
+            spectra,
+            precision,
+        )
+        self.fields = fields = setting.fields
         walk, self.coefficients = spectra.walk, precision.centre.shape[1]
         self.cell_precision = np.maximum(precision.total, _NO_DATA).reshape(-1, len(walk.basis))
         self._has_data = self.cell_precision > _NO_DATA
@@ -57,8 +82,8 @@ class TimeConditional:
         self._weight = inverted(self.own_covariance, 1 / self.cell_precision)[0]
         root = (walk.basis * np.sqrt(spectra.structured.sum(axis=0)))[:, : fields.copies]
         self.root = root = root @ np.linalg.eigh(root.T @ self._weight.sum(axis=0) @ root)[1]
-        self._outer = np.einsum("sk,tk->kst", root, root).reshape(fields.copies, -1)
-        self._apart = fields.weighted(np.maximum(flat(self._weight) @ self._outer.T, 0))
+        outer = np.einsum("sk,tk->stk", root, root).reshape(-1, fields.copies)
+        self.apart = fields.weighted(np.maximum(flat(self._weight) @ outer, 0))
         self.border = self._border()
 
     @property
@@ -76,19 +101,19 @@ class TimeConditional:
         design[:p], design[p:] = self.precision.centre.T.reshape(p, areas, periods), course.T[:, None]
         held = np.eye(len(design))
         held[:p, :p] = self.precision.within + self._prior.root.T @ self._prior.root
-        exact = len(design) if self.fields.copies == 1 or design[p:].size <= _EXACT_COURSE_UP_TO else p
+        exact = len(design) if self.fields.copies == 1 or self._setting.exact_course else p
         weighted = each_times(design[:exact], self._weight)
         most = row_dot(flat(design[:exact]), flat(weighted)) + np.diag(held)[:exact]
         response, of_prior = np.empty((2, len(design), areas, self.fields.copies))
-        response[:exact], of_prior[:exact] = self._apart.solve_coupled(
+        response[:exact], of_prior[:exact] = self.apart.solve_coupled(
             times(weighted, self.root),
             self._precision_times,
             lambda gained: np.maximum(_BORDER_SHARE * (most - gained), _ROUNDING_SHARE * most),
         )
         if exact < len(design):
             # Along a column of B, g moves that column's field and hardly any other. So one solve serves them all.
-            weights, along = self._apart.weights, np.linalg.solve(self.root, course).T[:, None]
-            level = self._apart.solve(weights[None])
+            weights, along = self.apart.weights, np.linalg.solve(self.root, course).T[:, None]
+            level = self.apart.solve(weights[None])
             response[p:], of_prior[p:] = along * level, along * (weights * (1 - level))
         design -= times(response, self.root.T)
         weighted = each_times(design, self._weight)
@@ -118,7 +143,7 @@ class TimeConditional:
 
         weighted = each_times(pseudo_data, self._weight)
         rounding = _ROUNDING_SHARE * row_dot(flat(weighted), flat(np.where(self._has_data, pseudo_data, 0)))
-        x = self._apart.solve_coupled(
+        x = self.apart.solve_coupled(
             times(weighted, self.root) - mixed(z.T, border.residual),
             precision_times,
             lambda gained: np.maximum(
@@ -150,23 +175,22 @@ class TimeConditional:
         rows = self.precision.rows
         return latent.total.take(rows.node, axis=0) + rows.design @ latent.beta
 
-    @cached
-    def cavity_variance(self) -> np.ndarray:
-        """Of each area's x, given the data of all other areas."""
-        variance = self._apart.variance
-        return variance / np.maximum(1 - self._apart.weights * variance, variance / self.fields.variance[:, None])
+    def field_precisions(self) -> np.ndarray:
+        """B' W_i B for each area."""
+        return self.root.T @ times(self._weight, self.root)
 
-    def structured_covariance(self) -> np.ndarray:
-        """Of each area's B x, likewise."""
-        return (self.cavity_variance @ self._outer).reshape(self._weight.shape)
+    @cached
+    def cavity(self) -> Cavity:
+        if self._setting.exact_fields:
+            return Cavity.exact(self.fields, self.field_precisions())
+        return Cavity.apart(self.fields, self.apart)
 
     @cached
     def _local(self) -> tuple[np.ndarray, float, np.ndarray]:
-        covariance = self.structured_covariance()
+        covariance = self.cavity.between(self.root, self.root)
         covariance += self.own_covariance
         weight, log_determinant = inverted(covariance, 1 / self.cell_precision)
-        log_determinant += np.log(self.cell_precision).sum() + self._apart.log_determinant
-        log_determinant -= np.log1p(self._apart.weights * self.cavity_variance).sum()
+        log_determinant += np.log(self.cell_precision).sum() + self.cavity.log_determinant
         return weight, log_determinant, np.einsum("ist,ist->is", weight, covariance) / self.cell_precision
 
     @property
@@ -210,7 +234,7 @@ class TimeConditional:
         border, spectra, node, p = self.border, self.spectra, self.precision.rows.node, self.coefficients
         through_border, basis = mixed(border.covariance, border.weighted), spectra.walk.basis
         of_own = self.local_weight.sum(axis=0) - outer_sum(through_border, border.weighted)
-        of_fields = outer_sum(self.local_weight, self.structured_covariance())
+        of_fields = outer_sum(self.local_weight, self.cavity.between(self.root, self.root))
         of_fields -= outer_sum(through_border, border.response) @ self.root.T
         of_own, of_fields = (np.diag(basis.T @ matrix @ basis) for matrix in (of_own, of_fields))
         terms, none = [], np.zeros(len(basis))

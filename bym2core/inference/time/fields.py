@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from bym2core.cache import BoundedCache
+from bym2core.cache import BoundedCache, cached
 from bym2core.inference.ep.field import Field
+from bym2core.inference.linear.block_inverse import BlockPattern
 from bym2core.inference.linear.bordered import Bordered, ComponentSums, row_dot
-from bym2core.inference.linear.factorisation import Pattern
+from bym2core.inference.linear.factorisation import Factor, Pattern
 from bym2core.inference.linear.solvers import NumericalError, solver_name
 from bym2core.inference.time.blocks import flat
 
@@ -26,7 +27,7 @@ class Fields:
 
     def __init__(self, field: Field, copies: int) -> None:
         scaling, structure = field.scaling, field.scaling.structure
-        self.copies = copies
+        self.copies, self._scaling, self.map_sums = copies, scaling, field.local
         self.root = sparse.vstack(
             [structure.root * np.sqrt(field.scale), sparse.eye_array(structure.size, format="csr")[scaling.island]],
             format="csr",
@@ -39,6 +40,25 @@ class Fields:
         component = (structure.component[:, None] * copies + np.arange(copies)).ravel()
         self._sums = ComponentSums.of(component, np.repeat(scaling.sizes > 1, copies))
 
+    @property
+    def log_prior_determinant(self) -> float:
+        return self.copies * self._prior.log_determinant
+
+    @cached
+    def _map_factor(self) -> Factor:
+        return self._scaling.pattern.factorise(np.ones(len(self.variance)), 1.0)
+
+    @cached
+    def block_pattern(self) -> BlockPattern:
+        """For the copies coupled within each area."""
+        return BlockPattern(sparse.csr_array(self.root.T @ self.root), self._map_factor)
+
+    @property
+    def block_cost(self) -> tuple[float, float]:
+        """The multiplications that factorising it takes, and the numbers in its factor."""
+        heights = 1.0 + self._map_factor.raw.ends - self._map_factor.raw.starts
+        return float(heights @ heights) * self.copies**3, float(heights.sum()) * self.copies**2
+
     def covariance_times(self, columns: np.ndarray) -> np.ndarray:
         """U times each column."""
         return self._prior.solve(columns, np.zeros((0, columns.shape[1])))[0]
@@ -49,7 +69,7 @@ class Fields:
         extra[self._sums.anchors] += 1
         factor = self._pattern.factorise(np.ones(size), extra)
         system = Bordered(factor, self._sums, np.zeros((size, 0)), np.zeros((0, 0)))
-        return WeightedFields(system, weights, system.log_determinant - self.copies * self._prior.log_determinant)
+        return WeightedFields(system, weights, system.log_determinant - self.log_prior_determinant)
 
 
 @dataclass(frozen=True)

@@ -38,15 +38,12 @@ class Combination:
     ) -> "Combination":
         """Of the terms with these spectra. `sums` has a row of weights on the periods for each."""
         walk, share, root = conditional.spectra.walk, conditional.spectra.share(structured), conditional.root
-        on_x, own, cavity = (
-            sums @ walk.matrix(share) @ root,
-            sums @ walk.matrix(unstructured),
-            conditional.cavity_variance,
-        )
-        with_cells = times(cavity, np.einsum("mk,tk->kmt", on_x, root).reshape(root.shape[1], -1))
-        with_cells = with_cells.reshape(len(cavity), *own.shape) + own
+        on_x, own = sums @ walk.matrix(share) @ root, sums @ walk.matrix(unstructured)
+        with_cells = conditional.cavity.between(on_x, root)
+        with_cells += own
         remainder = (sums @ walk.basis) ** 2 @ (structured * (1 - share))
-        variance = cavity @ on_x.T**2 + np.outer(conditional.fields.variance, remainder) + (own * sums).sum(axis=1)
+        variance = conditional.cavity.variance(on_x) + (own * sums).sum(axis=1)
+        variance += np.outer(conditional.fields.variance, remainder)
         weighted = with_cells @ conditional.local_weight
         variance -= np.einsum("imt,imt->im", weighted, with_cells)
         weighted /= conditional.cell_precision[:, None]

@@ -14,12 +14,11 @@ from bym2core.inference.ep.sites import Sites
 from bym2core.inference.hyper.emulation import Emulation
 from bym2core.inference.hyper.integration import Integrator, at_one_point
 from bym2core.inference.hyper.mixture import Mixture
-from bym2core.inference.hyper.mode import Mode, find_mode
 from bym2core.inference.hyper.space import Space
-from bym2core.inference.hyper.starts import first_start
 from bym2core.inference.integrated import Integrated, with_range_cautions
 from bym2core.inference.runtime import in_parallel
 from bym2core.inference.time.conditional import TimeConditional
+from bym2core.inference.time.mode import mode_over_time, tolerance_factor
 from bym2core.inference.time.moments import summarise
 from bym2core.inference.time.prior import TimePrior
 from bym2core.inference.time.profiles import profiles_at
@@ -27,11 +26,8 @@ from bym2core.messages import Progress, part_of
 from bym2core.model.observations import Observations
 from bym2core.model.problem import Problem
 
-_FIRST_CHANGE = 0.35  # The search starts with each term over time at this share of b's standard deviation.
-_OVER_TIME = ("sigma_time", "sigma_drift", "sigma_shock")
-# In cells times periods. Threads must repay their start, and each holds a dozen arrays of this many numbers.
-_PARALLEL_RANGE = (100_000, 20_000_000)
-_CELLS_AT_FULL_TOLERANCE = 15_000  # EP's tolerance stops growing there, and would ask ever more of each cell.
+# In cells times periods. Threads must repay their start, and each holds about a dozen arrays of this many numbers.
+_PARALLEL_RANGE, _ARRAYS = (100_000, 20_000_000), 12
 
 
 @dataclass(frozen=True)
@@ -54,7 +50,7 @@ class TimePosterior(Integrated):
         return self.nodes[(squares @ (1 / np.maximum(self.weights @ squares, 1e-200))).argmin()]
 
     def at_each_node(self, function: Callable[[NodeSummary], np.ndarray]) -> list[np.ndarray]:
-        return in_parallel(function, self.nodes, _suits_threads(self.problem))
+        return in_parallel(function, self.nodes, _suits_threads(self.prior))
 
     def conditional(self, node: NodeSummary) -> TimeConditional:
         precision = AreaPrecision(self.precision.rows, node.area_precision, self.precision.centre, node.within)
@@ -95,37 +91,24 @@ class TimePosterior(Integrated):
         return self.cell_profile.take(slice(count - 1, None, count)).carried(node.moments["forecast_start"] + added)
 
 
-def _suits_threads(problem: Problem) -> bool:
-    return _PARALLEL_RANGE[0] < problem.size * problem.period_count < _PARALLEL_RANGE[1]
-
-
-def tolerance_factor(propagator: Propagator) -> float:
-    return max(1.0, propagator.cost / _CELLS_AT_FULL_TOLERANCE)
-
-
-def mode_over_time(propagator: Propagator[TimeConditional], space: Space, progress: Progress) -> Mode[TimeConditional]:
-    if not space.priors:
-        return find_mode(propagator, space, progress)
-    hypers = [prior.hyperparameter for prior in space.priors]
-    smaller = np.array([hyper.name in _OVER_TIME and hyper.initial is None for hyper in hypers])
-    start = np.clip(first_start(propagator, space) - 2 * np.log(_FIRST_CHANGE) * smaller, *space.bounds)
-    return find_mode(propagator, space, progress, start)
+def _suits_threads(prior: TimePrior) -> bool:
+    held = prior.size * prior.problem.period_count + prior.exact_fields * prior.fields.block_cost[1] / _ARRAYS
+    return _PARALLEL_RANGE[0] < held < _PARALLEL_RANGE[1]
 
 
 def infer_over_time(problem: Problem, progress: Progress) -> TimePosterior:
     progress(0.0, "Scaling the graph")
-    field, rows = Field(problem), problem.rows.pooled()
+    field = Field(problem)
     progress(0.01, "Preparing the priors")
-    space, prior = Space.of(problem.hyperparameters, field.scaling), TimePrior.of(problem, field, rows)
-    propagator = Propagator(problem, rows, prior)
-    mode = mode_over_time(propagator, space, part_of(progress, 0.02, 0.2))
+    space = Space.of(problem.hyperparameters, field.scaling)
+    found = mode_over_time(problem, field, space, part_of(progress, 0.02, 0.2))
+    prior, propagator, mode = found.prior, found.propagator, found.mode
     profiles, precision, sites = profiles_at(problem, mode.state), mode.state.conditional.precision, mode.peak.sites
     integrate: Integrator = at_one_point
     if space.priors:
         at_unit_noise = sites.precision / problem.noise_precision(mode.state.theta)
-        integrate = Emulation(
-            prior.signal_to_noise(at_unit_noise), tolerance_factor(propagator), _suits_threads(problem)
-        )
+        integrate = Emulation(prior.signal_to_noise(at_unit_noise), tolerance_factor(propagator), _suits_threads(prior))
     integration = integrate(propagator, space, mode, partial(summarise, problem, profiles), part_of(progress, 0.2, 1.0))
     space = with_range_cautions(space, integration.hyperparameters)
+    problem = replace(problem, notes=(*problem.notes, *found.notes))
     return TimePosterior(problem, field, space, integration, profiles.areas, precision, prior, profiles.cells, sites)
