@@ -70,6 +70,23 @@ SAMPLES = {
                 "rating_factors": ("driver_age", "vehicle_group", "cover"),
             },
         ),
+        Sample(
+            key="drift",
+            title="Home claims over time",
+            about="Eight simulated years in 300 invented postcodes. One region worsens, one improves, one has a storm.",
+            areas="motor_areas.zip",
+            data="drift_claims.csv",
+            settings={
+                "id": "postcode",
+                "data_id": "postcode",
+                "label": "name",
+                "field": "pricing",
+                "response": "claims",
+                "exposure": "exposure",
+                "time": "year",
+                "forecast": 1,
+            },
+        ),
     )
 }
 

@@ -24,6 +24,13 @@ SEVERITY_SHAPE = 2.5
 # Each level's share of the policies, and its multipliers of frequency and of severity.
 VEHICLE_GROUPS = {"A": (0.25, 0.8, 0.8), "B": (0.35, 1.0, 1.0), "C": (0.25, 1.2, 1.2), "D": (0.15, 1.5, 1.6)}
 COVERS = {"comprehensive": (0.6, 1.0, 1.0), "fire and theft": (0.25, 0.85, 0.9), "third party": (0.15, 0.7, 0.85)}
+DRIFT_YEARS = np.arange(2017, 2025)
+STORM_YEAR = 2022
+HOME_FREQUENCY = 0.06
+# Each region's centre and radius in metres, and the height of its effect on the log scale.
+WORSENING = (465e3, 6_160e3, 16e3, 0.8)
+IMPROVING = (522e3, 6_175e3, 14e3, -0.7)
+STORM = (532e3, 6_128e3, 14e3, 1.0)
 NAME_STARTS = "Ash Birch Brook Clay Cold Crow Deep Elm Fair Fern Glen Hazel High Kings Long Marsh Mill Oak Salt Thorn"
 NAME_ENDS = "bridge bury by combe dale field ford gate ham haven hurst ley mere stead wick"
 
@@ -146,9 +153,33 @@ def build_motor(out: Path) -> None:
     write_table(areas[["postcode"]].assign(factor=current), out / "motor_current_factors.csv")
 
 
+def hill(areas: gpd.GeoDataFrame, x: float, y: float, radius: float, height: float) -> np.ndarray:
+    """An effect that is greatest at a point and fades with the distance from it."""
+    distance = areas.centroid.distance(shapely.Point(x, y)).to_numpy()
+    return height * np.exp(-0.5 * (distance / radius) ** 2)
+
+
+def build_drift(out: Path) -> None:
+    areas = invented_island(np.random.default_rng(SEED))
+    random = np.random.default_rng(SEED + 1)
+    elapsed = np.linspace(0, 1, len(DRIFT_YEARS))
+    drift = np.outer(hill(areas, *WORSENING) + hill(areas, *IMPROVING), elapsed - elapsed.mean())
+    lasting = bym2_effect(areas, 0.25, 0.9, random)[:, None] + drift
+    shock = np.outer(hill(areas, *STORM), DRIFT_YEARS == STORM_YEAR)
+    course = 0.15 * elapsed + random.normal(0, 0.02, len(elapsed))
+    growth = np.exp(np.outer(random.normal(0.15, 0.15, MOTOR_AREAS), elapsed))
+    exposure = np.round(random.lognormal(np.log(350), 0.6, MOTOR_AREAS)[:, None] * growth, 1)
+    claims = random.poisson(HOME_FREQUENCY * exposure * np.exp(course + lasting + shock))
+
+    cells = areas[["postcode"]].merge(pd.DataFrame({"year": DRIFT_YEARS}), how="cross")
+    write_table(cells.assign(exposure=exposure.ravel(), claims=claims.ravel()), out / "drift_claims.csv")
+    truth = cells.assign(lasting_effect=lasting.ravel(), shock_effect=shock.ravel())
+    write_table(truth.round(4), out / "drift_truth.csv")
+
+
 def build(out: Path) -> None:
     out.mkdir(parents=True, exist_ok=True)
-    for sample in (build_nc_sids, build_tokyo, build_columbus, build_motor):
+    for sample in (build_nc_sids, build_tokyo, build_columbus, build_motor, build_drift):
         sample(out)
 
 

@@ -60,7 +60,7 @@ def two_builds(tmp_path_factory):
 
 def test_the_build_gives_the_same_bytes_twice(two_builds):
     first, second = ({path.name: path.read_bytes() for path in folder.iterdir()} for folder in two_builds)
-    assert len(first) == 8
+    assert len(first) == 10
     assert first == second
 
 
