@@ -11,6 +11,7 @@ LINKS = 20_000_000
 CATEGORY_LEVELS = 200
 COEFFICIENTS = 500
 SHEET_CELLS = 100_000_000
+PERIODS = 200
 
 SMALLER_TABLE = "Keep only the columns that the model needs, or sum the rows by area."
 

@@ -38,7 +38,8 @@ class Counted:
         events, exposure = self.values(self.settings.response), self.values(size_column(self.settings))
         events = np.full(len(self), np.nan) if events is None else _finite(events)
         exposure = None if exposure is None else _finite(exposure)
-        return Figures(self.labels, self.area if place is None else place, self.area >= 0, events, exposure)
+        place = self.area if place is None else place
+        return Figures(self.labels, place, self.area >= 0, events, exposure, time=self.settings.time)
 
     def sums(self, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
         """Rows, events and exposure, for the ledger."""

@@ -75,6 +75,7 @@ def against_map(
     keys = list(counting.exposure_per)
     if not (keys or counting.exposure_once):
         keys = list(period_columns(cases.figures()))
+    keys = list(dict.fromkeys([*keys, *columns_in(cases.settings, ("time",))]))
     terms = [name for name in explaining_columns(cases.settings) if name in cases.frame and name not in keys]
     if finer := [name for name in terms if _varies(cases, name, keys)]:
         raise InputError(
@@ -177,7 +178,10 @@ def against_table(
     groups = group_rows(cell)
     merged, cell = cases.merged(groups), cell[np.sort(groups.first_row)]
     merged = merged.with_columns(people.frame, cell)
-    empty = ~np.isin(np.arange(len(people)), cell) & (single | np.isin(people.area, merged.area))
+    # Over time, an area may enter late. Only a table that shows no zeros is likely to have left them out.
+    has_zeros = bool(settings.time) and (cases.figures().events == 0).any()
+    unit = people.cells([str(settings.time)]).of_row if has_zeros else people.area
+    empty = ~np.isin(np.arange(len(people)), cell) & (single | np.isin(unit, unit[cell]))
     merged = _with_zeros(merged, people.frame[empty], people.area[empty], ids)
     _account(ledger, "Added up, with the population table's exposure", cases, merged)
     per, amounts = f" and {listing(keys)}" * bool(keys), [n for n in columns_in(settings, AMOUNTS) if n in people.frame]

@@ -24,9 +24,8 @@ def netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     if FAMILIES[settings.family].measured or not (negative or unexposed):
         return rows, []
     terms = [name for name in (*explaining_columns(settings), *columns_in(settings, ("offset",))) if name in rows.frame]
-    found = netting(
-        rows.frame[amounts], size if size in amounts else None, rows.area, rows.cells(terms).of_row, rows.labels
-    )
+    cell, period = rows.cells(terms).of_row, rows.codes([settings.time])[0] if settings.time else None
+    found = netting(rows.frame[amounts], size if size in amounts else None, rows.area, cell, rows.labels, period)
     if found is None or not (found.by or negative):
         return rows, []
     fault = " or ".join(
@@ -37,8 +36,9 @@ def netted(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     )
     if found.unsettled.any():
         raise InputError(
-            f"In {rows_named(rows.frame.index[found.unsettled])}, {fault}, by more than the other rows of that area "
-            "and those covariates hold. Add the rows that they cancel, or correct them.",
+            f"In {rows_named(rows.frame.index[found.unsettled])}, {fault}, by more than the other rows of that area"
+            f"{', that period' * bool(settings.time)} and those covariates hold. "
+            "Add the rows that they cancel, or correct them.",
             remedies=leaving,
         )
     merged = rows.merged(found.groups, empty_is_zero=True)

@@ -152,7 +152,8 @@ def earlier_totals(
         None if figures.exposure is None else np.r_[figures.exposure, _numbers_in(rest, amounts[1], rows.decimal)]
     )
     wanted, labels = np.arange(len(cells)) < len(figures), cells[figures.labels.columns]
-    return totals_before_choosing(Figures(labels, place, np.ones_like(wanted), events, exposure, wanted), needed)
+    whole = Figures(labels, place, np.ones_like(wanted), events, exposure, wanted, figures.time)
+    return totals_before_choosing(whole, needed)
 
 
 def _numbers_in(cells: pd.DataFrame, name: str | None, decimal: str | None) -> np.ndarray:

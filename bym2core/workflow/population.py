@@ -28,6 +28,7 @@ from bym2core.workflow.joining import place_other, row_ids
 from bym2core.workflow.other_tables import Reading, read_other
 from bym2core.workflow.placed import earlier_totals
 from bym2core.workflow.rows import Rows, explaining_columns, size_column, typed
+from bym2core.workflow.time_column import in_each_period
 
 if TYPE_CHECKING:
     from bym2core.io.boundaries.reading import Boundaries
@@ -105,7 +106,7 @@ def people_of(
         amount = frame[size].to_numpy()
         refuse_rows(frame, size, amount < 0, "is negative", "Correct these rows.")
     labels, area = rows.frame.drop(columns=[size, *placement.columns], errors="ignore"), placement.area
-    figures = Figures(labels, placement.places(len(ids)), area >= 0, amount, None)
+    figures = Figures(labels, placement.places(len(ids)), area >= 0, amount, None, time=settings.time)
     kept = area >= 0
     if not counting.as_written:
         needed = [*terms, *counting.exposure_per]
@@ -123,6 +124,8 @@ def people_of(
             remedies=placement.remedies,
             asks_for="population_id",
         )
+    people, of_periods = in_each_period(people, cases)
+    notes += of_periods
     notes += _added_over(people, cases, population_keys(cases, people, counting))
     return people, [*rows.notes, *map(population.reading.reworded, notes)]
 

@@ -10,11 +10,13 @@ from bym2core.io.joins.placement import Placement
 from bym2core.io.rows.edits import edited_table
 from bym2core.io.rows.sentinels import without_codes
 from bym2core.io.tables import numbers
+from bym2core.io.tables.cells import MISSING
 from bym2core.io.tables.hidden import read_counts
 from bym2core.io.tables.table import LeftOut, Table
-from bym2core.messages import InputError, listing
+from bym2core.messages import InputError, listing, quoted
 from bym2core.model.families import FAMILIES
 from bym2core.model.responses import range_columns
+from bym2core.periods.columns import spelt_alike
 from bym2core.settings import ModelSettings, RowSettings
 
 AMOUNTS = ("response", "exposure", "trials", "se", "weights", "expected", "cost", "expected_cost")
@@ -67,8 +69,13 @@ def columns_in(settings: ModelSettings, roles: tuple[str, ...]) -> list[str]:
     return [name for name in dict.fromkeys(getattr(settings, role) for role in roles) if name]
 
 
-def explaining_columns(settings: ModelSettings) -> list[str]:
+def term_columns(settings: ModelSettings) -> list[str]:
     return list(dict.fromkeys([*settings.joint_terms, *settings.rating_factors, *settings.strata]))
+
+
+def explaining_columns(settings: ModelSettings) -> list[str]:
+    """Those by which an area's rows may differ in their rate, and so have to stay apart."""
+    return list(dict.fromkeys([*term_columns(settings), *columns_in(settings, ("time",))]))
 
 
 def used_columns(settings: ModelSettings) -> list[str]:
@@ -80,6 +87,16 @@ def size_column(settings: ModelSettings) -> str | None:
     return None if FAMILIES[settings.family].measured else settings.exposure or settings.trials or settings.expected
 
 
+def _periods(column: pd.Series) -> tuple[pd.Series, list[str]]:
+    periods = spelt_alike(column)
+    if not isinstance(periods.dtype, pd.CategoricalDtype):
+        return periods, []
+    if not len(marks := periods.cat.categories[periods.cat.categories.str.lower().isin(MISSING)]):
+        return periods, []
+    said = f"Column {quoted(column.name)} has {listing(marks)}, read as missing."
+    return spelt_alike(periods.cat.remove_categories(marks)), [said]
+
+
 def typed(
     frame: pd.DataFrame, settings: ModelSettings, decimal: str | None, as_written: bool
 ) -> tuple[pd.DataFrame, list[str]]:
@@ -88,7 +105,7 @@ def typed(
     columns, notes, family = dict[Any, pd.Series](), list[str](), FAMILIES[settings.family]
     if settings.suppressed and not family.whole_numbers:
         raise InputError(f"Only counts can be hidden in a range, and the {family.title} family has none. Leave it out.")
-    explaining, amounts = explaining_columns(settings), columns_in(settings, (*AMOUNTS, "offset"))
+    explaining, amounts = term_columns(settings), columns_in(settings, (*AMOUNTS, "offset"))
     categories = (*settings.categorical, *settings.strata)
     for name in frame:
         column = frame[name]
@@ -97,6 +114,8 @@ def typed(
             columns[name], more = counts.values, counts.notes
             if counts.ends is not None:
                 columns |= dict(zip(range_columns(name), counts.ends.T, strict=True))
+        elif name == settings.time and name not in (*explaining, *amounts):
+            columns[name], more = _periods(column)
         elif name not in explaining or name in amounts:
             columns[name], more = numbers.numbers(column, decimal)
         elif name in categories and not pd.api.types.is_numeric_dtype(column):
@@ -107,7 +126,7 @@ def typed(
     size = size_column(settings)
     partners = {settings.response: size, size: settings.response}
     for name in () if as_written else frame:
-        if columns[name].dtype.kind == "f" and name not in (*categories, settings.row, settings.column):
+        if columns[name].dtype.kind == "f" and name not in (*categories, settings.row, settings.column, settings.time):
             is_amount = name in amounts and not family.measured and name != settings.offset
             partner = columns[partners[name]].to_numpy() if partners.get(name) in columns and is_amount else None
             columns[name], more = without_codes(columns[name], is_amount, partner)

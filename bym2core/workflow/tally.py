@@ -36,6 +36,7 @@ from bym2core.workflow.rows import (
     typed,
     used_columns,
 )
+from bym2core.workflow.time_column import offer_of_time, require_time_column, with_a_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,13 +112,17 @@ def _tally(
         refuse_codes(cases)
         attributes, of_attributes = _attributes(rows, borrowed, settings, counting)
         of_areas = attributes[[name for name in borrowed if name in settings.joint_terms]] if borrowed else None
+        offer = offer_of_time(cases)
+        on_map = not population and _shares_the_maps_exposure(cases, borrowed)
+        once = (counting.exposure_once or counting.exposure_per) and size_column(settings) not in borrowed
+        cases, of_undated = with_a_period(cases, ledger) if population or on_map or once else (cases, [])
         if population:
             people, of_people = people_of(population, cases, counting, ids)
             cases, said = against_table(cases, people, counting, drop_unmatched, ids, ledger)
             said = [*of_people, *said]
-        elif _shares_the_maps_exposure(cases, borrowed):
+        elif on_map:
             cases, said = against_map(cases, attributes, counting, ids, ledger)
-        elif (counting.exposure_once or counting.exposure_per) and size_column(settings) not in borrowed:
+        elif once:
             cases, said = counted_once(cases, counting, ids, ledger)
         else:
             said = _of_repeats(cases, counting, ids, is_uneven=bool(of_outsiders or placed.totals.columns))
@@ -125,7 +130,8 @@ def _tally(
         # In a list of cases, an area with no row is no gap.
         if len(lacking := ids[np.bincount(cases.area, minlength=len(ids)) == 0]) < len(join.areas_without_rows):
             join = replace(join, areas_without_rows=lacking.tolist(), notes=placed.placement.notes)
-        notes += [*of_netting, *of_attributes, *join.notes, *of_outsiders, *said, *_of_rates(cases, counting)]
+        notes += [*of_netting, *of_attributes, *join.notes, *of_outsiders, *of_undated, *said]
+        notes += [*_of_rates(cases, counting), *offer]
         _enter_unusable(ledger, cases)
     adds_up = settings.response is not None and not FAMILIES[settings.family].measured
     table = ledger.table(adds_up, size_column(settings) is not None)
@@ -142,9 +148,10 @@ def _sources(
     borrowed = [name for name in wanted if name not in (*own, *of_people) or (name == settings.response not in own)]
     known = dict.fromkeys([*rows.frame.columns, *([] if rows.areas is None else rows.areas.columns)])
     lacking = {role: name for role in ROLES if (name := getattr(settings, role)) in borrowed and name not in known}
-    if stacking := stacking_remedies(list(rows.frame.columns), lacking):
+    if stacking := stacking_remedies(list(rows.frame.columns), lacking, settings.time in borrowed):
         message = f"There is no column {listing(lacking.values())}, but there is one for each period."
         raise InputError(message, remedies=stacking)
+    require_time_column(rows, settings)
     for name in borrowed:
         require_column(name, known, "the data", next((role for role in lacking if lacking[role] == name), ""))
     for name in counting.exposure_per:
@@ -185,6 +192,9 @@ def _shares_the_maps_exposure(cases: Counted, borrowed: list[str]) -> bool:
     several = bool(amounts) and np.bincount(cases.area).max() > 1
     allowed = [] if family.measured else columns_in(settings, OF_THE_PEOPLE)
     refused = [name for name in amounts if name not in allowed]
+    precisions = columns_in(settings, ("se", "weights"))
+    if settings.time and refused and set(refused) <= set(precisions):
+        several = len(cases.cells([settings.time])) < len(cases)
     if several and refused:
         raise InputError(
             f"{listing(refused)} has one value per area, but the table has several rows for some areas, so it "
@@ -223,7 +233,8 @@ def _enter_unusable(ledger: Ledger, rows: Counted) -> None:
     settings, frame, lost = rows.settings, rows.frame, np.zeros(len(rows), dtype=bool)
     roles = ("response", "trials", "se", "weights", "expected", "offset")
     with_expected = settings.expected and FAMILIES[settings.family].takes_exposure()
-    for name in (*columns_in(settings, roles if with_expected else (*roles, "exposure")), *settings.joint_terms):
+    amounts = columns_in(settings, roles if with_expected else (*roles, "exposure"))
+    for name in (*amounts, *settings.joint_terms, *columns_in(settings, ("time",))):
         empty = frame[name].isna().to_numpy() & ~lost
         if name == settings.response and (low := range_columns(name)[0]) in frame:
             empty &= frame[low].isna().to_numpy()

@@ -31,12 +31,18 @@ def net_sums(groups: Groups, values: np.ndarray) -> np.ndarray:
 
 
 def netting(
-    amounts: pd.DataFrame, size: str | None, area: np.ndarray, cell: np.ndarray, labels: pd.DataFrame
+    amounts: pd.DataFrame,
+    size: str | None,
+    area: np.ndarray,
+    cell: np.ndarray,
+    labels: pd.DataFrame,
+    period: np.ndarray | None = None,
 ) -> Netting | None:
     """None if the negative amounts are no cancellations. Rows net within a `cell`, where they share a rate.
 
     Without a column that names the policy, a negative count may as well be a code for a missing one. Then only rows
     with a negative `size` and nothing positive are taken, and only if the cell has a row that each could reverse.
+    Nothing moves from one `period` to another.
     """
     values = np.nan_to_num(amounts.to_numpy(dtype=float))
     exposure = None if size is None else values[:, amounts.columns.get_loc(size)]
@@ -63,6 +69,9 @@ def netting(
     reversals = negative if exposure is None else negative & (exposure >= 0)
     if by and 2 * uncovered[reversals].sum() > reversals.sum():
         return None
+    if by and period is not None:
+        groups = group_rows(groups.of_row, period)
+        uncovered = negative & _falls_short(groups, values, exposure)[groups.of_row]
     # A policy that stays negative was written in an earlier extract, or under another number.
     for _ in range(values.shape[1] + 1):
         if not (short := _falls_short(groups, values, exposure)).any():

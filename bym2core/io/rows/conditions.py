@@ -12,6 +12,7 @@ from bym2core.ids import column_named, distinct_ids
 from bym2core.io.tables.numbers import numbers, numbers_among
 from bym2core.messages import InputError, listing, quoted
 from bym2core.notes import Caution, Remedy
+from bym2core.periods.columns import without_time_of_day
 
 _ORDERS = {">=": operator.ge, "<=": operator.le, ">": operator.gt, "<": operator.lt}
 _SIGNS = ("!=", *_ORDERS, "=")
@@ -47,7 +48,7 @@ def _plain_number(text: str) -> float:
 def cells_equal(column: pd.Series, values: Iterable[str], decimal: str | None) -> tuple[np.ndarray, list[str]]:
     """The rows that hold any of the values, and the values that none holds.
 
-    A value is sought as it is written, then in any case and spacing, then as a number.
+    A value is sought as it is written, then in any case and spacing, then as a number, then as a date at any time.
     """
     codes, levels = distinct_ids(column)
     chosen, absent = np.zeros(len(levels), dtype=bool), []
@@ -57,6 +58,8 @@ def cells_equal(column: pd.Series, values: Iterable[str], decimal: str | None) -
             found = np.asarray(_folded(levels) == _folded(pd.Index([value], dtype="str"))[0])
         if not found.any() and not np.isnan(number := _plain_number(value)):
             found = numbers_among(pd.Series(levels), decimal) == number
+        if not found.any():
+            found = np.asarray(without_time_of_day(levels) == value)
         chosen |= found
         absent += [value] * (not found.any())
     return chosen[codes], absent

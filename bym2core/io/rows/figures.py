@@ -8,6 +8,7 @@ import pandas as pd
 
 from bym2core.grouping import group_rows
 from bym2core.ids import distinct_ids
+from bym2core.periods.columns import distinct_labels
 
 _SAMPLE_ROWS = 20_000
 _FEWEST_PLACES = 5
@@ -28,6 +29,8 @@ class Figures:
     exposure: np.ndarray | None
     wanted: np.ndarray | None = None
     """False for rows that the user left out, which are here only to complete the sums. None if there are none."""
+    time: str | None = None
+    """The column of periods, in a fit over time."""
 
     def __len__(self) -> int:
         return len(self.place)
@@ -36,7 +39,14 @@ class Figures:
         if rows.all():
             return self
         exposure, wanted = (None if part is None else part[rows] for part in (self.exposure, self.wanted))
-        return Figures(self.labels[rows], self.place[rows], self.matched[rows], self.events[rows], exposure, wanted)
+        labels, place, matched, events = self.labels[rows], self.place[rows], self.matched[rows], self.events[rows]
+        return Figures(labels, place, matched, events, exposure, wanted, self.time)
+
+    def by_period(self) -> "Figures":
+        """With each period of a place as a place of its own, in a fit over time."""
+        if self.time is None or self.time not in self.labels:
+            return self
+        return replace(self, place=group_rows(self.place, distinct_labels(self.labels[self.time])[0]).of_row)
 
     def sample(self) -> "Figures":
         """All the rows of a few places, so that a table of millions with nothing wrong costs next to nothing."""

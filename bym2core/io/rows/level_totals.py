@@ -1,6 +1,7 @@
 """Levels that add up other levels within each area, as Persons adds up Male and Female, under whatever label."""
 
 from collections.abc import Callable, Collection
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -20,19 +21,26 @@ def level_totals(figures: Figures, needed: Collection[str]) -> tuple[list[Excess
     sample, cautions = figures.sample(), list[str]()
     if np.bincount(sample.place).max() < 3:
         return [], []
+    # Over time, a total may stand in some periods only, or be all that one period has.
+    in_periods = sample.by_period()
     for name, level, levels in sample.categories(_MOST_LEVELS):
-        proved, doubted = claims_of(sample, level)
-        if (proved or doubted) and sample is not figures:
+        proved, doubted = claims_of(sample if name == figures.time else in_periods, level)
+        if not (proved or doubted):
+            continue
+        whole = figures if name == figures.time else figures.by_period()
+        if sample is not figures:
             level, levels = distinct_ids(figures.labels[name])
-            proved, doubted = claims_of(figures, level) if len(levels) <= 2 * _MOST_LEVELS else (None, None)
+            proved, doubted = claims_of(whole, level) if len(levels) <= 2 * _MOST_LEVELS else (None, None)
         if proved:
-            return _excess(figures, level, proved, name, levels[proved.total], name in needed), []
+            return _excess(whole, level, proved, name, levels[proved.total], name in needed), []
         if doubted:
             cautions.append(_doubt(name, levels, doubted, name in needed))
     unnamed: list[Callable[[Figures], np.ndarray]] = [_crossed_levels, _largest_in_place]
-    for levels_of in unnamed:
-        if claims_of(sample, levels_of(sample))[0] and (proved := claims_of(figures, level := levels_of(figures))[0]):
-            return _excess(figures, level, proved, None, "", bool(needed)), []
+    for levels_of, few in product(unnamed, [sample, in_periods][: 1 + (in_periods is not sample)]):
+        if claims_of(few, levels_of(few))[0]:
+            whole = figures if few is sample else figures.by_period()
+            if proved := claims_of(whole, level := levels_of(whole))[0]:
+                return _excess(whole, level, proved, None, "", bool(needed)), []
     return [], cautions
 
 

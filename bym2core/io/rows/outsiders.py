@@ -63,8 +63,9 @@ def outsiders(figures: Figures, ids: list[str]) -> tuple[list[Remedy], list[str]
 
 
 def uneven_rows(figures: Figures, ids: list[str]) -> list[str]:
-    """A caution where nearly every area has one row and a few have more."""
-    per_area = np.bincount(figures.place)
+    """A caution where nearly every area has one row, or over time one in each period, and a few have more."""
+    place = figures.by_period().place
+    per_area = np.bincount(place)
     repeated = np.flatnonzero(per_area > 1)
     is_few = len(repeated) <= (1 - _NEARLY_ALL + 1e-9) * (per_area == 1).sum()
     # A code in two rows may be one area in two parts, but a name may be two places.
@@ -75,10 +76,11 @@ def uneven_rows(figures: Figures, ids: list[str]) -> list[str]:
         keeping(name, [levels[usual]])
         for name, level, levels in figures.categories(_MOST_KEPT)
         for usual in [np.bincount(level).argmax()]
-        if np.array_equal(np.bincount(figures.place, level == usual), per_area > 0)
+        if np.array_equal(np.bincount(place, level == usual), per_area > 0)
     ]
-    found = f"{counted(len(repeated), 'area')} with several rows, where most have one"
-    named = listing([ids[area] for area in repeated])
+    areas, within = np.unique(figures.place[per_area[place] > 1]), " in a period" * (place is not figures.place)
+    found = f"{counted(len(areas), 'area')} with several rows{within}, where most have one"
+    named = listing([ids[area] for area in areas])
     return [Caution(f"{found}: {named}. All rows are used; remove any duplicates.", remedies)] * bool(
         is_few or remedies
     )

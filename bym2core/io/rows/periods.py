@@ -20,13 +20,18 @@ _WITHOUT_FULL_YEAR = (
 )
 # Periods that are counted from 1 look like any other code, so only their number or the column's name can tell.
 _PERIODS_IN_A_YEAR = (12, 52, 53)
-_NAMED_AS_PERIOD = re.compile(
+NAMED_AS_PERIOD = re.compile(
     r"(?<![^\W\d_])(year|yr|quarter|qtr|month|week|p[eé]riod\w*|time|wave|season|t|jahr|jaar|ann[eé]e|a[nñ]o|anno|år"
     r"|rok|год|monat|maand|mois|m[eê]s|mese|woche|sem[ai]+n[ae]|trimestre|quartal)(?![^\W\d_])"
 )
 # With two digits, and in the calendars of Taiwan, Iran and the Hijra, Nepal, and Thailand.
 _OTHER_YEARS = range(13, 41), range(90, 130), range(1370, 1470), range(2050, 2100), range(2530, 2590)
 _VALUES_LOOKED_AT = 500
+
+
+def spaced_name(name: object) -> str:
+    """In lower case, with AccidentYear as two words."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(name)).lower()
 
 
 def holds_periods(column: pd.Series) -> bool:
@@ -36,7 +41,7 @@ def holds_periods(column: pd.Series) -> bool:
     values = values[values != ""]
     if not len(values):
         return False
-    if _NAMED_AS_PERIOD.search(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", str(column.name)).lower()):
+    if NAMED_AS_PERIOD.search(spaced_name(column.name)):
         return True
     if values.str.fullmatch("[0-9]{1,4}").all() and _count_periods(sorted(set(map(int, values)))):
         return True

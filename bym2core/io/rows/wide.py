@@ -11,6 +11,8 @@ from bym2core.io.rows.periods import PERIOD
 from bym2core.messages import InputError, listing, quoted
 from bym2core.notes import Caution, Remedy
 
+PERIOD_COLUMN = "period"
+
 _ANY = "*"
 _SEPARATORS = " _.-"
 _FROM_YEAR = re.compile(r"(?<![0-9])(?:18|19|20)[0-9]{2}(?:[0-9]{2}|[-/_ ]?[QMW]?[0-9]{1,4})?(?![0-9])")
@@ -51,7 +53,7 @@ def stacked(frame: pd.DataFrame, patterns: Sequence[str]) -> tuple[pd.DataFrame,
     periods = list(dict.fromkeys(period for found in members.values() for period in found))
     rest = frame.drop(columns=[name for found in members.values() for name in found.values()])
     names = {pattern: _stacked_name(pattern, frame.columns) for pattern in patterns}
-    period_column = _free("period", [*frame.columns, *names.values()])
+    period_column = _free(PERIOD_COLUMN, [*frame.columns, *names.values()])
     parts = [
         rest.assign(
             **{period_column: period},
@@ -92,13 +94,14 @@ def _families(columns: Iterable[str]) -> list[str]:
     return [pattern for pattern in dict.fromkeys(patterns) if pattern and patterns.count(pattern) > 1]
 
 
-def stacking_remedies(columns: Sequence[str], wanted: Mapping[str, str]) -> list[Remedy]:
+def stacking_remedies(columns: Sequence[str], wanted: Mapping[str, str], over_time: bool = False) -> list[Remedy]:
     """For columns that are wanted, by role, and that the table has only as one for each period."""
     by_name = {_stacked_name(pattern, columns): pattern for pattern in _families(columns)}
     found = {role: column_named(name, by_name) for role, name in wanted.items()}
     found = {role: name for role, name in found.items() if name in by_name}
     patterns = tuple(by_name[name] for name in found.values())
-    return [Remedy.of(f"Stack {listing(patterns)} by period", wide=patterns, **found)] if found else []
+    time = {"time": _free(PERIOD_COLUMN, columns)} if over_time else {}
+    return [Remedy.of(f"Stack {listing(patterns)} by period", wide=patterns, **found, **time)] if found else []
 
 
 def pooling_remedies(columns: Sequence[str], repeated: Mapping[str, Sequence[str]]) -> list[Remedy]:
@@ -120,6 +123,6 @@ def pooling_remedies(columns: Sequence[str], repeated: Mapping[str, Sequence[str
         if name in repeated[role]
     }
     names = {role: _stacked_name(pattern, columns) for role, pattern in patterns.items()}
-    chosen = [f"{_free('period', [*columns, *names.values()])}={period}" for period in every if period in named]
+    chosen = [f"{_free(PERIOD_COLUMN, [*columns, *names.values()])}={period}" for period in every if period in named]
     where = {"where": tuple(chosen)} if len(chosen) < len(every) else {}
     return [Remedy.of("Add the periods up", wide=tuple(patterns.values()), **names, **where)]
