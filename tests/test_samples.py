@@ -7,8 +7,11 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 from bym2core import Graph, InputError, samples
+from bym2core.io.source import Source
 from bym2core.samples import SAMPLES, app_folder, sample_path
 from bym2core.settings import Settings
+from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.pipeline import Pipeline
 
 
 def read(path):
@@ -86,3 +89,27 @@ def test_an_installed_package_holds_the_app_inside_it(tmp_path, monkeypatch):
     assert app_folder() == package.parent
     (package / "_app").mkdir(parents=True)
     assert app_folder() == package / "_app"
+
+
+def test_the_fit_finds_the_drift_and_does_not_price_the_storm():
+    sample = SAMPLES["drift"]
+    inputs = Inputs((Source.from_path(sample_path(sample.areas)),), Source.from_path(sample_path(sample.data)))
+    pipeline = Pipeline(inputs, Settings().updated(sample.settings))
+    areas, cells = pipeline.estimate().areas, pipeline.estimate().over_time.area_periods
+    truth = read(sample_path("drift_truth.csv")).pivot(index="postcode", columns="year").loc[areas.index]
+    change = truth["lasting_effect", 2024] - truth["lasting_effect", 2017]
+    assert np.corrcoef(areas["trend_mean"], change)[0, 1] > 0.9
+    assert areas["p_rise"][change > 0.5].min() > 0.9
+    assert areas["p_rise"][change < -0.5].max() < 0.1
+
+    hit = truth["shock_effect", 2022] > 0.5
+
+    def excess(effect):
+        """Over the lasting truth, in the storm's path as against elsewhere."""
+        error = effect - truth["lasting_effect", 2022]
+        return error[hit].mean() - error[~hit].mean()
+
+    factors = pipeline.updated(period="2022").factors().table["factor"]
+    print(excess(cells["total_mean"].xs("2022", level="period")), excess(np.log(factors)))
+    assert excess(cells["total_mean"].xs("2022", level="period")) > 0.55
+    assert excess(np.log(factors)) < 0.25

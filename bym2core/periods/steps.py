@@ -10,7 +10,7 @@ from bym2core.messages import InputError, close_matches, counted, quoted, using
 from bym2core.notes import Remedy
 from bym2core.periods.choosing import Reading, readings_by_kind
 from bym2core.periods.columns import distinct_labels
-from bym2core.periods.styles import Dates, Numbered, Spans
+from bym2core.periods.styles import YEARS, Dates, Numbered, Spans
 
 _EXAMPLES = 24  # Enough labels to show how every month is written.
 _SHORTEST_MONTH = 0.9  # Of the longest, and so the least share of a period that another name for it covers.
@@ -28,8 +28,13 @@ class Periods:
 
     def labels(self, ahead: int = 0) -> list[str]:
         """Of these periods and of `ahead` more, written as the table writes them."""
+        style = self.reading.style
         written, seen = {tick: text for text, tick in self.reading.ticks.items()}, self.reading.seen[-_EXAMPLES:]
-        return [written.get(tick) or self.reading.style.write(tick, seen) for tick in self._ticks(self.count + ahead)]
+        try:
+            return [written.get(tick) or style.write(tick, seen) for tick in self._ticks(self.count + ahead)]
+        except (ValueError, OverflowError):
+            message = f"The periods after {quoted(seen[-1])} lie beyond the calendar. Correct the last date."
+            raise InputError(message, asks_for=("time", "forecast")) from None
 
     def place(self, label: str, ahead: int = 0) -> int:
         """Of a period in any spelling, among these and `ahead` more."""
@@ -68,6 +73,7 @@ class Periods:
             only = others[0] if others and type(others[0].style) is type(style) and not self.reading.words else None
             tick = replace(self.reading, words=only.words).tick_of(text) if only else bare
         if tick is not None:
+            tick = tick % 100 if style == Numbered() and tick in YEARS and tick not in ticks else tick  # FY19.
             return ticks.index(tick) if tick in ticks else None
         # A date of unknown order names no one day.
         named = {days for other in others if (days := other.style.days(other.ticks[text]))}
@@ -82,7 +88,10 @@ class Periods:
     def _is_named_by(self, tick: int, days: range) -> bool:
         """By a day in it, or by a stretch of its own length, as 2019Q1 names 2019-03-31 among quarterly dates."""
         style, step = self.reading.style, self.reading.step
-        own, before, after = (style.days(tick + shift * step) for shift in (0, -1, 1))
+        try:
+            own, before, after = (style.days(tick + shift * step) for shift in (0, -1, 1))
+        except (ValueError, OverflowError):  # Beyond the year 9999.
+            return False
         if own is None or before is None or after is None:
             return False
         if len(days) == 1:

@@ -1,6 +1,6 @@
 """From the tallied rows and the graph to the data of a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -8,12 +8,12 @@ import pandas as pd
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice, detect_lattice, lattice_of
 from bym2core.ids import distinct_ids
-from bym2core.io.rows.edits import ONES
+from bym2core.io.rows.edits import ONES, added_to, adding_to
 from bym2core.io.tables import numbers
 from bym2core.io.tables.roles import usual_columns
 from bym2core.io.tables.table import doubting_layout
 from bym2core.messages import InputError, listing, quoted, using
-from bym2core.model.assembly import Dataset
+from bym2core.model.assembly import Dataset, dated
 from bym2core.model.latent import MODELS
 from bym2core.model.responses import range_columns
 from bym2core.notes import Caution, Remedy
@@ -44,7 +44,17 @@ def prepare(rows: Rows, found: Tally, graph: Graph, settings: ModelSettings, dro
     if empty := [name for name in used_columns(settings) if name != hiding and frame[name].isna().all()]:
         raise InputError(f"Column {listing(empty)} is empty in every row. Fill it in, or choose another column.")
     data = Dataset(frame, area, graph, _lattice(rows, frame, area, graph, settings), found.of_areas)
-    return Prepared(data, (*found.notes, *agreed * bool(join.unmatched_rows)))
+    return Prepared(_dated(data, settings, rows), (*found.notes, *agreed * bool(join.unmatched_rows)))
+
+
+def _dated(data: Dataset, settings: ModelSettings, rows: Rows) -> Dataset:
+    """The periods are read here, where a remedy can keep the choice of rows that has been made."""
+    with adding_to(rows.edits):
+        data = dated(data, settings)
+    if data.periods is None:
+        return data
+    notes = tuple(added_to(note, rows.edits) for note in data.periods.notes)
+    return replace(data, periods=replace(data.periods, notes=notes))
 
 
 def _require_matches(rows: Rows, found: Tally, graph: Graph, drop_unmatched: bool) -> None:

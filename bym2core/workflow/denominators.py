@@ -138,6 +138,9 @@ def _cells_of_cases(cases: Counted, people: Counted, keys: Sequence[str]) -> tup
     """Each case's position among the population's cells, or -1."""
     levels, notes = [], []
     for name in keys:
+        if name == cases.settings.time:  # The population has the cases' own labels, and a near miss is another period.
+            levels.append(pd.factorize(pd.concat([people.frame[name], cases.frame[name]]))[0])
+            continue
         case, person, more = shared_levels(cases.column(name), people.column(name))
         levels.append(np.r_[person, case])
         notes += more

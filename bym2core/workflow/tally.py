@@ -36,7 +36,7 @@ from bym2core.workflow.rows import (
     typed,
     used_columns,
 )
-from bym2core.workflow.time_column import offer_of_time, require_time_column, with_a_period
+from bym2core.workflow.time_column import of_other_periods, require_time_column, with_a_period
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,7 @@ def _tally(
         refuse_codes(cases)
         attributes, of_attributes = _attributes(rows, borrowed, settings, counting)
         of_areas = attributes[[name for name in borrowed if name in settings.joint_terms]] if borrowed else None
-        offer = offer_of_time(cases)
+        of_periods = of_other_periods(cases, len(ids))
         on_map = not population and _shares_the_maps_exposure(cases, borrowed)
         once = (counting.exposure_once or counting.exposure_per) and size_column(settings) not in borrowed
         cases, of_undated = with_a_period(cases, ledger) if population or on_map or once else (cases, [])
@@ -131,7 +131,7 @@ def _tally(
         if len(lacking := ids[np.bincount(cases.area, minlength=len(ids)) == 0]) < len(join.areas_without_rows):
             join = replace(join, areas_without_rows=lacking.tolist(), notes=placed.placement.notes)
         notes += [*of_netting, *of_attributes, *join.notes, *of_outsiders, *of_undated, *said]
-        notes += [*_of_rates(cases, counting), *offer]
+        notes += [*_of_rates(cases, counting), *of_periods]
         _enter_unusable(ledger, cases)
     adds_up = settings.response is not None and not FAMILIES[settings.family].measured
     table = ledger.table(adds_up, size_column(settings) is not None)

@@ -5,12 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from bym2core import limits
+from bym2core.grouping import group_rows
 from bym2core.io.rows.calendars import calendar_columns, dated_columns
 from bym2core.io.rows.figures import Figures
 from bym2core.io.rows.ledger import Ledger
 from bym2core.io.rows.periods import holds_periods
 from bym2core.messages import InputError, listing, quoted, require_column, rows_named, using
+from bym2core.model.time import time_model
 from bym2core.notes import Caution, Note, Remedy
+from bym2core.periods import Periods
 from bym2core.periods.columns import distinct_labels, spelt_alike
 from bym2core.periods.matching import matching_periods
 from bym2core.settings import ModelSettings
@@ -18,6 +22,7 @@ from bym2core.workflow.counted import Counted
 from bym2core.workflow.rows import AMOUNTS, Rows, columns_in, explaining_columns
 
 _MOST_OFFERED = 2
+_RECURS = 0.7  # Of the pairs of a period and a year. Waves that only straddle two years fill fewer.
 
 
 def require_time_column(rows: Rows, settings: ModelSettings) -> None:
@@ -89,21 +94,49 @@ def _periods_among(people: Counted, time: str, ours: list[str]) -> tuple[pd.Seri
     return None, np.zeros(len(ours), dtype=int), [said]
 
 
-def offer_of_time(rows: Counted) -> list[str]:
-    """Where a table that has periods is fitted without them."""
+def of_other_periods(rows: Counted, areas: int) -> list[str]:
+    """An offer where a table's periods are pooled, or a doubt where those that were chosen recur, as months do."""
     settings = rows.settings
-    if settings.time or settings.model != "bym2" or not (dated := dated_columns(rows.labels)):
+    if not (dated := dated_columns(rows.labels)) or dated == [settings.time]:
         return []
-    if set(dated) & set(explaining_columns(settings)):
+    if not settings.time and set(dated) & set(explaining_columns(settings)):
         return []
     unknown = np.broadcast_to(np.nan, len(rows))
-    sample = Figures(rows.labels[dated], rows.area, rows.area >= 0, unknown, None).sample()
-    if not (names := calendar_columns(sample)[:_MOST_OFFERED]):
+    labels = rows.labels[list(dict.fromkeys([*dated, *columns_in(settings, ("time",))]))]
+    sample = Figures(labels, rows.area, rows.area >= 0, unknown, None).sample()
+    found = calendar_columns(sample)
+    if settings.time:
+        return _recurring(settings.time, found)
+    names = [name for name, periods in found.items() if _could_follow(settings, name, areas * periods.count**2)]
+    if not names:
         return []
     return [
         Note(
             f"Column {quoted(names[0])} looks like periods, which this fit pools. A fit over time shows how the map is "
             "changing, and tells lasting change from passing shocks.",
-            [Remedy.of(f"Follow the map over {quoted(name)}", time=name) for name in names],
+            [Remedy.of(f"Follow the map over {quoted(name)}", time=name) for name in names[:_MOST_OFFERED]],
         )
     ]
+
+
+def _could_follow(settings: ModelSettings, name: str, cell_pairs: int) -> bool:
+    try:
+        time_model(replace(settings, time=name))
+    except InputError:
+        return False
+    return cell_pairs <= limits.CELL_PAIRS
+
+
+def _recurring(time: str, found: dict[str, Periods]) -> list[str]:
+    """Numbers such as 1 to 12 that come again in each year."""
+    if time not in found or (own := found[time]).reading.style.unit != "period":
+        return []
+    for name, other in found.items():
+        filled = len(group_rows(own.of_row, other.of_row)) / (own.count * other.count)
+        if other.reading.style.unit == "year" and filled > _RECURS:
+            said = (
+                f"Each period of {quoted(time)} recurs in several of {quoted(name)}, and those were pooled. To follow "
+                "the calendar, use a column that holds both, such as 2019-03 or 2019Q1."
+            )
+            return [Caution(said, using("time", [name]))]
+    return []

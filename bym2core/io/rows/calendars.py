@@ -13,7 +13,7 @@ from bym2core.io.rows.periods import NAMED_AS_PERIOD, spaced_name
 from bym2core.io.tables.cells import MISSING
 from bym2core.messages import InputError
 from bym2core.notes import Caution
-from bym2core.periods import read_periods
+from bym2core.periods import Periods, read_periods
 from bym2core.periods.columns import distinct_labels
 from bym2core.periods.month_names import unaccented
 from bym2core.periods.styles import YEARS, Numbered
@@ -63,9 +63,9 @@ def _is_dated(column: pd.Series) -> bool:
     return _is_period_word(words[0]) or bool(labels.str.contains(r"(?i)^(?:fy ?[0-9]|[0-9]*q[1-4])").all())
 
 
-def calendar_columns(figures: Figures) -> list[str]:
+def calendar_columns(figures: Figures) -> dict[str, Periods]:
     """Among `dated_columns`, those that a fit over time could follow. The likeliest is first."""
-    places, found = len(np.unique(figures.place)), {}
+    places, found, rank = len(np.unique(figures.place)), {}, {}
     for name, column in figures.labels.items():
         codes, labels = distinct_labels(column)
         with suppress(InputError):
@@ -83,5 +83,5 @@ def calendar_columns(figures: Figures) -> list[str]:
             else:
                 is_dated = is_named or (is_even and (not is_counted or not reading.words.isdecimal()))
             if is_dated and cells > places and not any(isinstance(note, Caution) for note in periods.notes):
-                found[name] = (is_counted, not is_named, periods.count)
-    return sorted(found, key=found.__getitem__)
+                found[name], rank[name] = periods, (is_counted, not is_named, periods.count)
+    return {name: found[name] for name in sorted(found, key=rank.__getitem__)}
