@@ -65,6 +65,22 @@ def counts(
     return pd.DataFrame({"area": graph.ids, "events": random.poisson(exposure * multiplier), "exposure": exposure})
 
 
+def counts_over_time(graph: Graph, periods: int, mean_events: float = 10.0, seed: int = 0) -> pd.DataFrame:
+    """As `counts`, with a row for each area and `period`. The map drifts as a random walk, and has shocks."""
+    random = np.random.default_rng(seed)
+    steps, shocks = (
+        np.column_stack([_effect(graph, sigma, 0.8, random) for _ in range(periods)])
+        for sigma in (0.25 / np.sqrt(periods), 0.1)
+    )
+    effect = _effect(graph, 0.3, 0.8, random)[:, None] + steps.cumsum(axis=1) + shocks + np.linspace(0, 0.2, periods)
+    exposure = random.lognormal(0, 0.6, len(graph)).repeat(periods)
+    exposure *= mean_events / exposure.mean()
+    cells = pd.MultiIndex.from_product([graph.ids, range(1, periods + 1)], names=["area", "period"])
+    return cells.to_frame(index=False).assign(
+        events=random.poisson(exposure * np.exp(effect.ravel())), exposure=exposure
+    )
+
+
 def policies(graph: Graph, rows: int, seed: int = 0) -> pd.DataFrame:
     """One row per policy: `area`, `claims`, `exposure` in years, and the five categorical `RATING_FACTORS`."""
     random = np.random.default_rng(seed)

@@ -224,6 +224,9 @@ def test_what_is_doubted():
     assert cautions(read([1900, 2018, 2019, 2020]))[0].remedies[0].keywords == {"where": ["t!=1900"]}
     rolling = cautions(read([f"{year}-{year + 2}" for year in range(2001, 2005)]))[0]
     assert rolling.remedies[0].keywords == {"where": ["t=2001-2003", "t=2004-2006"]}
+    assert cautions(read([50, 51, 52, 1]))[-1].remedies[0].keywords == {"recode": ["t:1=53"]}
+    quarters = cautions(read([100 * year + part for year in (2018, 2019) for part in range(1, 5)]))[0]
+    assert quarters.remedies[0].keywords["recode"][-1] == "t:201904=2019Q4"
     assert "counts back" in cautions(read(["N-1", "N-2"]))[0]
     assert read(["2001-05", "2011-13", "2006-10"]).of_row.tolist() == [0, 2, 1]
 

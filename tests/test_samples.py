@@ -104,12 +104,15 @@ def test_the_fit_finds_the_drift_and_does_not_price_the_storm():
 
     hit = truth["shock_effect", 2022] > 0.5
 
-    def excess(effect):
-        """Over the lasting truth, in the storm's path as against elsewhere."""
-        error = effect - truth["lasting_effect", 2022]
-        return error[hit].mean() - error[~hit].mean()
+    def share_of_storm(effect, year):
+        """What an effect has beyond the lasting truth in the storm's path, as against elsewhere."""
+        error, storm = effect - truth["lasting_effect", year], truth["shock_effect", 2022]
+        return (error[hit].mean() - error[~hit].mean()) / (storm[hit].mean() - storm[~hit].mean())
 
-    factors = pipeline.updated(period="2022").factors().table["factor"]
-    print(excess(cells["total_mean"].xs("2022", level="period")), excess(np.log(factors)))
-    assert excess(cells["total_mean"].xs("2022", level="period")) > 0.55
-    assert excess(np.log(factors)) < 0.25
+    def log_factors(period):
+        return np.log(pipeline.updated(period=period).factors().table["factor"])
+
+    # One storm in eight years is also evidence of a higher average, so a part of it stays.
+    assert share_of_storm(cells["total_mean"].xs("2022", level="period"), 2022) > 0.75
+    assert share_of_storm(log_factors("2022"), 2022) < 0.4
+    assert share_of_storm(log_factors("2025"), 2024) < 0.2

@@ -9,23 +9,21 @@ from datetime import date
 from itertools import pairwise
 from math import gcd
 
+from bym2core.periods.dates import Dates, Weeks
 from bym2core.periods.labels import Label
 from bym2core.periods.styles import (
     YEARS,
-    Dates,
     DecimalYears,
     Listed,
     Numbered,
     PartsOfYears,
     Spans,
     Style,
-    Weeks,
     span_of,
     year_and_part,
 )
 
-ISO_ORDER = ("year", "month", "day")
-_ORDERS = (("day", "month", "year"), ("month", "day", "year"), ISO_ORDER)
+_ORDERS = (("day", "month", "year"), ("month", "day", "year"), ("year", "month", "day"))
 _LONGEST_SPAN = 30
 _NEARLY_ALL = 0.9  # Where a style reads this share, the rest are mistakes, and no sign of another style.
 _DAYS_OFF = 7  # Monthly dates, such as last working days, may wander by this much.

@@ -10,17 +10,17 @@ import pandas as pd
 
 from bym2core import limits
 from bym2core.messages import InputError, counted, listing, quoted, rows_named
-from bym2core.notes import Caution, Remedy
+from bym2core.notes import Remedy
 from bym2core.periods.choosing import Reading
 from bym2core.periods.columns import MOST_LABELS, distinct_labels, reading_of
+from bym2core.periods.dates import Dates
+from bym2core.periods.doubts import COARSER, of_gaps, of_other_readings, of_style
 from bym2core.periods.labels import Label
 from bym2core.periods.steps import Periods
-from bym2core.periods.styles import Dates, Listed, Spans
 
 _MOST_LEFT_OUT = 10
 _MOST_STRAYS = 3
-_STRAY_GAP = 3  # A stray value lies at least this many times the others' range away from them.
-_COARSER = "Add a column with each row's year, quarter or month, and use that."
+_STRAY_STEPS = 2  # A stray value lies further from the others than their range, and this many steps more.
 _LARGER_UNITS = {("month", 3): "quarter", ("month", 12): "year", ("quarter", 4): "year", ("day", 7): "week"}
 
 
@@ -54,12 +54,12 @@ def read_periods(column: pd.Series, usable: np.ndarray) -> Periods:
     ticks = [reading.tick_of(text) for text in labels[:MOST_LABELS]] + [*map(reading.ticks.get, labels[MOST_LABELS:])]
     place = np.array([-1 if tick is None else places.get(tick, -1) for tick in ticks])
     periods = Periods(place[codes], count, reading)
-    notes = [f"Column {name} makes {_extent(reading)}.", *_of_gaps(periods, name, far, leaving)]
-    return replace(periods, notes=(*notes, *_of_style(column, reading)))
+    notes = [f"Column {name} makes {_extent(reading)}.", *of_gaps(periods, name, far, leaving)]
+    return replace(periods, notes=(*notes, *of_style(column, reading), *of_other_readings(column, reading)))
 
 
 def _too_many() -> str:
-    return f"A fit over time takes at most {limits.PERIODS} periods. {_COARSER} Or keep only the latest rows."
+    return f"A fit over time takes at most {limits.PERIODS} periods. {COARSER} Or keep only the latest rows."
 
 
 def _extent(reading: Reading) -> str:
@@ -77,7 +77,7 @@ def _strays(reading: Reading) -> list[str]:
         for low in range(dropped + 1):
             rest = ticks[low : len(ticks) - dropped + low]
             gaps = [min(abs(tick - rest[0]), abs(tick - rest[-1])) for tick in {*ticks} - {*rest}]
-            if min(gaps) > _STRAY_GAP * (rest[-1] - rest[0]) or (dropped == 1 and gaps[0] > rest[-1] - rest[0] > 4):
+            if min(gaps) > rest[-1] - rest[0] + _STRAY_STEPS * min(np.diff(rest)):
                 return [text for text in reading.seen if not rest[0] <= reading.ticks[text] <= rest[-1]]
     return []
 
@@ -126,50 +126,3 @@ def _unknown_order(column: pd.Series, *readings: Reading) -> InputError:
         "the day or the month comes first. Write them as 2019-03-31.",
         remedies=remedies,
     )
-
-
-def _of_gaps(periods: Periods, name: str, far: str, leaving: list[Remedy]) -> list[str]:
-    reading = periods.reading
-    seen = {(tick - min(reading.ticks.values())) // reading.step for tick in reading.ticks.values()}
-    if len(seen) == periods.count:
-        return []
-    empty = [label for place, label in enumerate(periods.labels()) if place not in seen]
-    if len(empty) <= len(seen):
-        return [f"There are no data for {listing(empty)}. Such a period still counts, and is estimated from the rest."]
-    is_daily = reading.style.unit == "day" and not far
-    fix = (
-        _COARSER if is_daily else "Check the column for mistakes, or number the periods 1, 2, 3 if they are to be next "
-    )
-    return [
-        Caution(
-            f"{len(empty)} of the {periods.count} periods of {name} have no data: {listing(empty, 3)}.{far} Each "
-            f"still counts as a step of time. {fix}{'to each other.' * (not is_daily)}",
-            leaving,
-            "time",
-        )
-    ]
-
-
-def _of_style(column: pd.Series, reading: Reading) -> list[str]:
-    style, name, seen = reading.style, quoted(column.name), reading.seen
-    if isinstance(style, Spans | Dates) and style.unit != "month" and style.length > reading.step:
-        apart = -(-(style.length + 1) // reading.step) * reading.step
-        last = reading.ticks[seen[-1]]
-        kept = [text for text in seen if (last - reading.ticks[text]) % apart == 0]
-        keeping = Remedy.of(f"Keep {listing(kept, 3)}", where=tuple(f"{column.name}={text}" for text in kept))
-        overlap = (
-            f"The periods of {name} overlap, as {quoted(seen[0])} and {quoted(seen[1])} do. They share events, so "
-            "they are not independent: the intervals are too narrow, and a passing shock looks like lasting change."
-        )
-        return [Caution(overlap, [keeping] * (len(kept) > 1))]
-    if isinstance(style, Listed):
-        is_given = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
-        why = "in the order of their categories" if is_given else "though they differ in length"
-        return [f"The periods of {name} were taken to be one step apart, {why}."]
-    if all(re.fullmatch(r"[^\W\d] ?- ?[0-9]|.* ago", text) for text in seen):
-        backwards = tuple(f"{column.name}:{text}={-tick}" for text, tick in reading.ticks.items())
-        said = (
-            f"{quoted(seen[0])} was taken to come before {quoted(seen[1])}. If {name} counts back, trends are reversed."
-        )
-        return [Caution(said, [Remedy.of("It counts back", recode=backwards)])]
-    return []

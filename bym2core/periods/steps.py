@@ -10,7 +10,8 @@ from bym2core.messages import InputError, close_matches, counted, quoted, using
 from bym2core.notes import Remedy
 from bym2core.periods.choosing import Reading, readings_by_kind
 from bym2core.periods.columns import distinct_labels
-from bym2core.periods.styles import YEARS, Dates, Numbered, Spans
+from bym2core.periods.dates import Dates
+from bym2core.periods.styles import YEARS, Numbered, Spans
 
 _EXAMPLES = 24  # Enough labels to show how every month is written.
 _SHORTEST_MONTH = 0.9  # Of the longest, and so the least share of a period that another name for it covers.

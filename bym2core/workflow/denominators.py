@@ -91,7 +91,7 @@ def against_map(
     if single:
         merged = _with_every_area(merged, keys, ids)
         notes += _zeros_note(merged, ids)
-    elif keys and not (cases.figures().events == 0).any() and _has_gaps(merged, keys):
+    elif keys and _may_omit_zeros(cases) and _has_gaps(merged, keys):
         listed, merged = len(merged), _with_every_area(merged, keys, ids)
         gaps = counted(len(merged) - listed, "combination")
         notes.append(
@@ -100,6 +100,12 @@ def against_map(
     merged = merged.with_columns(attributes, merged.area)
     _account(ledger, "Added up, with the boundaries' exposure", cases, merged)
     return merged, notes
+
+
+def _may_omit_zeros(cases: Counted) -> bool:
+    """Over time an area may enter late, so it takes counts that come down to 1, and stop there."""
+    events = cases.figures().events
+    return not (events == 0).any() and (not cases.settings.time or bool((events == 1).any()))
 
 
 def _has_gaps(cases: Counted, keys: Sequence[str]) -> bool:
@@ -181,9 +187,8 @@ def against_table(
     groups = group_rows(cell)
     merged, cell = cases.merged(groups), cell[np.sort(groups.first_row)]
     merged = merged.with_columns(people.frame, cell)
-    # Over time, an area may enter late. Only a table that shows no zeros is likely to have left them out.
-    has_zeros = bool(settings.time) and (cases.figures().events == 0).any()
-    unit = people.cells([str(settings.time)]).of_row if has_zeros else people.area
+    # An area, or one period of it, that has no row at all has no data.
+    unit = people.cells([settings.time]).of_row if settings.time and not _may_omit_zeros(cases) else people.area
     empty = ~np.isin(np.arange(len(people)), cell) & (single | np.isin(unit, unit[cell]))
     merged = _with_zeros(merged, people.frame[empty], people.area[empty], ids)
     _account(ledger, "Added up, with the population table's exposure", cases, merged)

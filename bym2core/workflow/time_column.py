@@ -14,11 +14,12 @@ from bym2core.io.rows.periods import holds_periods
 from bym2core.messages import InputError, listing, quoted, require_column, rows_named, using
 from bym2core.model.time import time_model
 from bym2core.notes import Caution, Note, Remedy
-from bym2core.periods import Periods
+from bym2core.periods import Periods, read_periods
 from bym2core.periods.columns import distinct_labels, spelt_alike
 from bym2core.periods.matching import matching_periods
 from bym2core.settings import ModelSettings
 from bym2core.workflow.counted import Counted
+from bym2core.workflow.denominators import is_line_list
 from bym2core.workflow.rows import AMOUNTS, Rows, columns_in, explaining_columns
 
 _MOST_OFFERED = 2
@@ -44,15 +45,25 @@ def require_time_column(rows: Rows, settings: ModelSettings) -> None:
 
 def with_a_period(rows: Counted, ledger: Ledger) -> tuple[Counted, list[str]]:
     """For rows that are to be added up. One with no period has no population to be set against."""
-    time = rows.settings.time
-    if not time or not (lacking := rows.frame[time].isna().to_numpy()).any():
+    if not (time := rows.settings.time):
         return rows, []
-    if lacking.all():
-        raise InputError(f"Column {quoted(time)} is empty in every row. Fill it in, or choose another column.")
-    labels = rows.frame.index[lacking]
-    ledger.leave_out(f"no value of {quoted(time)}", labels, rows.sums(lacking))
-    said = f"Left out, with no value of {quoted(time)}: {rows_named(labels)}. Rates there are too low by that much."
-    return rows.take(~lacking), [Caution(said)]
+    column, notes = rows.frame[time], list[str]()
+    lacking = column.isna().to_numpy()
+    # Too many periods are refused now, before every area gets a row for each.
+    if is_line_list(rows) or not 0 < column.nunique() <= limits.PERIODS:
+        periods = read_periods(column, ~lacking)
+        if empty := pd.Index(periods.labels()).delete(np.unique(periods.of_row[~lacking])).tolist():
+            said = (
+                f"Each row is a case, and no area has one in {listing(empty)}. That was taken for a gap in the "
+                "records. If there were none, the rates are too high: use longer periods, or give counts with zeros."
+            )
+            notes.append(Caution(said))
+    if lacking.any():
+        labels = rows.frame.index[lacking]
+        ledger.leave_out(f"no value of {quoted(time)}", labels, rows.sums(lacking))
+        said = f"Left out, with no value of {quoted(time)}: {rows_named(labels)}. Rates there are too low by that much."
+        notes.append(Caution(said))
+    return rows.take(~lacking), notes
 
 
 def in_each_period(people: Counted, cases: Counted) -> tuple[Counted, list[str]]:

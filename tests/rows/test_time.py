@@ -151,9 +151,35 @@ def test_a_population_without_periods_serves_each_and_a_yearly_one_its_quarters(
         over_time(truth.drop(columns="pop"), yearly.replace("2020", "2018")).prepared()
 
 
-def test_an_area_that_enters_late_has_no_data_before():
-    whole = strata_table(8, rate=0.0002, year=YEARS)
-    assert_cells(over_time(whole.drop(columns="pop").iloc[1:], whole.drop(columns="cases")), whole.iloc[1:])
+@pytest.mark.parametrize("rate", [0.0002, 0.02])
+def test_an_area_that_enters_late_has_no_data_before(rate):
+    whole = strata_table(8, rate, year=YEARS)
+    late = whole.drop(columns="pop").iloc[1:]
+    assert_cells(over_time(late, whole.drop(columns="cases")), whole.iloc[1:])
+    assert_cells(over_time(late, exposure="people"), late.assign(pop=MAP_PEOPLE.repeat(len(YEARS))[1:]))
+
+
+def test_counts_that_leave_out_their_zeros_get_them_back():
+    whole = strata_table(8, 0.0003, year=YEARS)
+    pipeline = over_time(whole.query("cases > 0").drop(columns="pop"), whole.drop(columns="cases"))
+    assert_cells(pipeline, whole)
+    assert "taken to have none" in cautions(pipeline)[0]
+
+
+def test_a_list_of_cases_with_an_empty_period_is_doubted():
+    listed = strata_table(8, year=[2018, 2019, 2021])[["area", "year"]].assign(cases=1)
+    assert "no area has one in '2020'" in cautions(over_time(listed, exposure="people"))[0]
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10_000), st.integers(2, 150), st.sampled_from([200, 3_000]))
+def test_clean_policies_get_no_caution_and_lose_no_row(seed, periods, rows):
+    rng = np.random.default_rng(seed)
+    levels = {"area": IDS, "year": range(periods), "cover": list("abc"), "age": range(18, 30), "pop": [0.5, 1, 1]}
+    table = pd.DataFrame({name: rng.choice(list(values), rows) for name, values in levels.items()})
+    pipeline = over_time(table.assign(cases=rng.poisson(0.4 * table["pop"])))
+    assert not cautions(pipeline)
+    assert len(pipeline.prepared().data.frame) == rows
 
 
 @pytest.mark.parametrize("more", [{}, {"exposure_once": True}])

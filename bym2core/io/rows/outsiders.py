@@ -15,6 +15,7 @@ _SAMPLE_ROWS = 10_000  # Of those that match, and as many of those that do not.
 _NEARLY_ALL = 0.9
 _MOST_SHARED = 0.8  # Of the outside rows. More would be no accident of naming.
 _FEWEST_AREAS = 6
+_FULL_PANEL = 0.5  # Of areas times periods.
 
 
 def _inside(level: np.ndarray, matched: np.ndarray, weight: np.ndarray) -> np.ndarray | None:
@@ -65,6 +66,10 @@ def outsiders(figures: Figures, ids: list[str]) -> tuple[list[Remedy], list[str]
 def uneven_rows(figures: Figures, ids: list[str]) -> list[str]:
     """A caution where nearly every area has one row, or over time one in each period, and a few have more."""
     place = figures.by_period().place
+    if figures.time and place is not figures.place:
+        cells = np.count_nonzero(np.bincount(figures.place)) * figures.labels[figures.time].nunique()
+        if place.max() + 1 < _FULL_PANEL * cells:  # Single claims, which only by chance share a period.
+            return []
     per_area = np.bincount(place)
     repeated = np.flatnonzero(per_area > 1)
     is_few = len(repeated) <= (1 - _NEARLY_ALL + 1e-9) * (per_area == 1).sum()
