@@ -137,6 +137,7 @@ def test_any_text_is_read_or_refused_in_words(values):
 def test_numbers_of_any_type_are_the_same_periods():
     for values in ([2019, 2021], [2019.0, 2021.0], ["2019.0", " 2021"], pd.array([2019, 2021], "Int64")):
         assert read(values).labels(1) == ["2019", "2021", "2023"]
+    assert read(["01JAN2019:00:00:00", "01JAN2020:08:30:00"]).labels() == ["01JAN2019", "01JAN2020"]
     assert read([2019.09, 2019.1, 2019.11]).labels() == ["2019.09", "2019.10", "2019.11"]
 
 
@@ -199,6 +200,7 @@ def test_a_period_ahead_asks_for_the_forecast_that_reaches_it():
         ([f"2019-{month:02}" for month in range(1, 14)], "'2019-13'", {"where": ["t!=2019-13"]}),
         (["Spring 2019", "Autumn 2019"], "cannot be put in order", None),
         (["Oct", "Nov", "Jan"], "cannot be put in order", None),
+        ([[2019], [2020]], "lists", None),
         ([0.5, 1.5, 2.5], "whole numbers", None),
         ([2018, 2019, 2020, 9999], "'9999' lies far", {"where": ["t!=9999"]}),
         (pd.date_range("2019-01-01", periods=limits.PERIODS + 1), "201 days.*year, quarter or month", None),

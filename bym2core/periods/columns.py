@@ -4,12 +4,13 @@ import numpy as np
 import pandas as pd
 
 from bym2core.ids import distinct_ids
+from bym2core.messages import InputError, quoted
 from bym2core.periods.choosing import Reading, best_reading, listed
 from bym2core.periods.styles import Numbered
 
 MOST_LABELS = 20_000  # Over 50 years of days. More are not worth parsing.
 _TIME_OF_DAY = (
-    r"([0-9])(?:T|,? +|:)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
+    r"(?:([0-9])(?:T|,? +)|([0-9]{4}):)[0-9]{1,2}:[0-9]{2}(?::[0-9]{2}(?:[.,][0-9]+)?)?"
     r" ?(?:[AaPp][Mm])? ?(?:Z|UTC|[+-][0-9:]{2,5})?$"
 )
 
@@ -18,13 +19,16 @@ def distinct_labels(column: pd.Series) -> tuple[np.ndarray, pd.Index]:
     """Each row's position among the labels, and those. A missing value is '', and a time of day is dropped."""
     if column.dtype.kind == "M":
         column = pd.Series(pd.DatetimeIndex(column).tz_localize(None).normalize())
-    codes, written = distinct_ids(column)
+    try:
+        codes, written = distinct_ids(column)
+    except TypeError:
+        raise InputError(f"Column {quoted(column.name)} has cells such as lists. Give each row one period.") from None
     merged, labels = pd.factorize(_tidied(written))
     return merged[codes], labels
 
 
 def without_time_of_day(labels: pd.Index) -> pd.Index:
-    return labels.str.replace(_TIME_OF_DAY, r"\1", regex=True)
+    return labels.str.replace(_TIME_OF_DAY, r"\1\2", regex=True)
 
 
 def _tidied(labels: pd.Index) -> pd.Index:

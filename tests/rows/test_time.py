@@ -242,6 +242,7 @@ def test_periods_are_offered(name, levels):
         ("years_insured", [1, 2, 3]),
         ("excess", [1900, 2000, 2100]),
         ("year", [2019]),
+        ("time", ["08:15:00", "09:40:00", "10:05:00"]),
     ],
 )
 def test_other_numbers_are_not_offered(name, levels):
