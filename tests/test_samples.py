@@ -7,8 +7,11 @@ import pytest
 from geopandas.testing import assert_geodataframe_equal
 
 from bym2core import Graph, InputError, samples
+from bym2core.io.source import Source
 from bym2core.samples import SAMPLES, app_folder, sample_path
 from bym2core.settings import Settings
+from bym2core.workflow.inputs import Inputs
+from bym2core.workflow.pipeline import Pipeline
 
 
 def read(path):
@@ -60,7 +63,7 @@ def two_builds(tmp_path_factory):
 
 def test_the_build_gives_the_same_bytes_twice(two_builds):
     first, second = ({path.name: path.read_bytes() for path in folder.iterdir()} for folder in two_builds)
-    assert len(first) == 8
+    assert len(first) == 10
     assert first == second
 
 
@@ -86,3 +89,30 @@ def test_an_installed_package_holds_the_app_inside_it(tmp_path, monkeypatch):
     assert app_folder() == package.parent
     (package / "_app").mkdir(parents=True)
     assert app_folder() == package / "_app"
+
+
+def test_the_fit_finds_the_drift_and_does_not_price_the_storm():
+    sample = SAMPLES["drift"]
+    inputs = Inputs((Source.from_path(sample_path(sample.areas)),), Source.from_path(sample_path(sample.data)))
+    pipeline = Pipeline(inputs, Settings().updated(sample.settings))
+    areas, cells = pipeline.estimate().areas, pipeline.estimate().over_time.area_periods
+    truth = read(sample_path("drift_truth.csv")).pivot(index="postcode", columns="year").loc[areas.index]
+    change = truth["lasting_effect", 2024] - truth["lasting_effect", 2017]
+    assert np.corrcoef(areas["trend_mean"], change)[0, 1] > 0.9
+    assert areas["p_rise"][change > 0.5].min() > 0.9
+    assert areas["p_rise"][change < -0.5].max() < 0.1
+
+    hit = truth["shock_effect", 2022] > 0.5
+
+    def share_of_storm(effect, year):
+        """What an effect has beyond the lasting truth in the storm's path, as against elsewhere."""
+        error, storm = effect - truth["lasting_effect", year], truth["shock_effect", 2022]
+        return (error[hit].mean() - error[~hit].mean()) / (storm[hit].mean() - storm[~hit].mean())
+
+    def log_factors(period):
+        return np.log(pipeline.updated(period=period).factors().table["factor"])
+
+    # One storm in eight years is also evidence of a higher average, so a part of it stays.
+    assert share_of_storm(cells["total_mean"].xs("2022", level="period"), 2022) > 0.75
+    assert share_of_storm(log_factors("2022"), 2022) < 0.4
+    assert share_of_storm(log_factors("2025"), 2024) < 0.2

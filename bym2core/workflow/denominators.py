@@ -75,6 +75,7 @@ def against_map(
     keys = list(counting.exposure_per)
     if not (keys or counting.exposure_once):
         keys = list(period_columns(cases.figures()))
+    keys = list(dict.fromkeys([*keys, *columns_in(cases.settings, ("time",))]))
     terms = [name for name in explaining_columns(cases.settings) if name in cases.frame and name not in keys]
     if finer := [name for name in terms if _varies(cases, name, keys)]:
         raise InputError(
@@ -90,7 +91,7 @@ def against_map(
     if single:
         merged = _with_every_area(merged, keys, ids)
         notes += _zeros_note(merged, ids)
-    elif keys and not (cases.figures().events == 0).any() and _has_gaps(merged, keys):
+    elif keys and _may_omit_zeros(cases) and _has_gaps(merged, keys):
         listed, merged = len(merged), _with_every_area(merged, keys, ids)
         gaps = counted(len(merged) - listed, "combination")
         notes.append(
@@ -99,6 +100,12 @@ def against_map(
     merged = merged.with_columns(attributes, merged.area)
     _account(ledger, "Added up, with the boundaries' exposure", cases, merged)
     return merged, notes
+
+
+def _may_omit_zeros(cases: Counted) -> bool:
+    """Over time an area may enter late, so it takes counts that come down to 1, and stop there."""
+    events = cases.figures().events
+    return not (events == 0).any() and (not cases.settings.time or bool((events == 1).any()))
 
 
 def _has_gaps(cases: Counted, keys: Sequence[str]) -> bool:
@@ -137,6 +144,9 @@ def _cells_of_cases(cases: Counted, people: Counted, keys: Sequence[str]) -> tup
     """Each case's position among the population's cells, or -1."""
     levels, notes = [], []
     for name in keys:
+        if name == cases.settings.time:  # The population has the cases' own labels, and a near miss is another period.
+            levels.append(pd.factorize(pd.concat([people.frame[name], cases.frame[name]]))[0])
+            continue
         case, person, more = shared_levels(cases.column(name), people.column(name))
         levels.append(np.r_[person, case])
         notes += more
@@ -177,7 +187,9 @@ def against_table(
     groups = group_rows(cell)
     merged, cell = cases.merged(groups), cell[np.sort(groups.first_row)]
     merged = merged.with_columns(people.frame, cell)
-    empty = ~np.isin(np.arange(len(people)), cell) & (single | np.isin(people.area, merged.area))
+    # An area, or one period of it, that has no row at all has no data.
+    unit = people.cells([settings.time]).of_row if settings.time and not _may_omit_zeros(cases) else people.area
+    empty = ~np.isin(np.arange(len(people)), cell) & (single | np.isin(unit, unit[cell]))
     merged = _with_zeros(merged, people.frame[empty], people.area[empty], ids)
     _account(ledger, "Added up, with the population table's exposure", cases, merged)
     per, amounts = f" and {listing(keys)}" * bool(keys), [n for n in columns_in(settings, AMOUNTS) if n in people.frame]
