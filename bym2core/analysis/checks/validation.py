@@ -39,6 +39,8 @@ class Validation:
     notes: tuple[str, ...]
     folds: int = 5
     seed: int = 0
+    held_out: str | None = None
+    """With time, the period that was forecast from the earlier ones. There are then no folds."""
 
 
 @dataclass(frozen=True)
