@@ -53,10 +53,10 @@ def moran_reading(statistic: float, p_value: float, residual: bool) -> str:
     return "Neighbours' residuals tend to have opposite signs, which is usual after smoothing."
 
 
-def calibration_reading(outside: float, areas: int) -> str:
+def calibration_reading(outside: float, areas: int, noun: str = "areas") -> str:
     """`outside` is the share of areas beyond their 95% leave-out interval."""
     margin = 3 * (0.05 * 0.95 / areas) ** 0.5
-    figures = f"{outside:.1%} of areas fall outside the 95% range predicted from the other areas; about 5% should."
+    figures = f"{outside:.1%} of {noun} fall outside the 95% range predicted from the other {noun}; about 5% should."
     if outside > 0.05 + margin:
         return f"{figures} The model is too sure of itself: look for outliers or a missing covariate."
     if outside < 0.05 - margin:

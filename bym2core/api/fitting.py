@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
+from bym2core.analysis.checks.holdout import hold_out
 from bym2core.analysis.checks.sensitivity import prior_sensitivity
 from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.dispersion import sampling_density
@@ -158,6 +159,18 @@ class Fit:
         return self._smoothing.estimate.areas.copy()
 
     @property
+    def area_periods(self) -> pd.DataFrame | None:
+        """With `time`: each area's total and lasting effect and its fitted value, by id and period."""
+        found = self._smoothing.estimate.over_time
+        return found.area_periods.copy() if found else None
+
+    @property
+    def periods(self) -> pd.DataFrame | None:
+        """With `time`: the whole map's course, by period."""
+        found = self._smoothing.estimate.over_time
+        return found.periods.copy() if found else None
+
+    @property
     def curves(self) -> pd.DataFrame | None:
         """The effect of each `smooth` covariate, by its value."""
         terms = self._smoothing.estimate.terms
@@ -203,7 +216,7 @@ class Fit:
         return found if current is None else against_current(found, current)
 
     def factors(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
-        """The factor table. `settings` are `base`, `floor`, `cap`, `bands` and the other factor settings."""
+        """The factor table. `settings` are `period`, `base`, `floor`, `cap`, `bands` and the other factor settings."""
         found = self._factors(current, settings)
         warn_of(found.notes)
         table = found.table.copy()
@@ -244,10 +257,14 @@ class Fit:
         return prior_sensitivity(self._smoothing, FactorSettings().updated(settings))
 
     def cross_validate(self, folds: int = 5, *, seed: int = 0, **settings: Any) -> Validation:
-        """Held-out deviance: `table`, `lift`, `verdict` and `notes`. `settings` are `bands` and `band_method`."""
+        """Held-out deviance: `table`, `lift`, `verdict` and `notes`. `settings` are `bands` and `band_method`.
+
+        With `time`, the last period is held out and forecast, and there are no folds or bands.
+        """
         if unknown := set(settings) - {"bands", "band_method"}:
             raise InputError(f"Cross-validation takes bands and band_method, not {listing(sorted(unknown))}.")
-        found = cross_validate(self._smoothing, FactorSettings().updated(settings), folds, seed)
+        smoothing, bands = self._smoothing, FactorSettings().updated(settings)
+        found = hold_out(smoothing) if smoothing.settings.time else cross_validate(smoothing, bands, folds, seed)
         warn_of(found.notes)
         return found
 
@@ -264,12 +281,17 @@ class Fit:
         return FittedMap(outline(areas), self._smoothing, None, words).results()
 
     def __repr__(self) -> str:
-        settings = self._smoothing.settings
+        settings, estimate = self._smoothing.settings, self._smoothing.estimate
+        extent = f"{len(self.graph):,} areas"
+        if estimate.over_time:
+            seen = estimate.over_time.seen
+            extent += f" and {len(seen):,} periods, {seen[0]} to {seen[-1]}"
         title = f"{FAMILIES[settings.family].title} {MODELS[settings.model].title} fit of {settings.response!r}"
         lines = [
-            f"{title} over {len(self.graph):,} areas" + ("" if self.converged else " (NOT CONVERGED)"),
+            f"{title} over {extent}" + ("" if self.converged else " (NOT CONVERGED)"),
             self.parameters.to_string(float_format="{:.4g}".format, index_names=False),
-            self._smoothing.estimate.facts["phi_reading"],
+            estimate.facts["phi_reading"],
+            estimate.facts.get("time_reading"),
             *(f"Caution: {note}" for note in self.notes if isinstance(note, Caution)),
         ]
         return "\n".join(line for line in lines if line)

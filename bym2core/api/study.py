@@ -101,7 +101,7 @@ class Study(Fit):
         found = super().cross_validate(
             folds, seed=seed, **{"bands": chosen.bands, "band_method": chosen.band_method} | settings
         )
-        if not settings:
+        if found.held_out or not settings:
             self._pipeline.keep_validation(deepcopy(found))
         return found
 

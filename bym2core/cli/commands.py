@@ -90,7 +90,7 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
     )
     tables = [estimate.parameters, factors.bands, sensitivity, validation.table if validation else None]
     parts = [table.to_string(float_format=figure, index_names=False) for table in tables if table is not None]
-    parts.insert(1, estimate.facts["phi_reading"])
+    parts[1:1] = [estimate.facts["phi_reading"], estimate.facts.get("time_reading", "")]
     if diagnostics:
         scores = [
             f"{title}: {figure(diagnostics.scores[name]) or 'not defined'}" for name, title in SCORE_TITLES.items()

@@ -97,7 +97,12 @@ def build_parser() -> argparse.ArgumentParser:
         )
         each.add_argument("--sensitivity", action="store_true", help="refit under other priors")
         each.add_argument(
-            "--validate", nargs="?", const=5, type=int, metavar="FOLDS", help="cross-validate (default: 5 folds)"
+            "--validate",
+            nargs="?",
+            const=5,
+            type=int,
+            metavar="FOLDS",
+            help="cross-validate (default: 5 folds); with --time, forecast the last period from the others",
         )
         each.add_argument("--seed", type=int, default=0, metavar="N", help="the seed of the folds")
     _add_settings(graph, _GRAPH_GROUPS)

@@ -15,7 +15,9 @@ def _checks(pipeline: Pipeline) -> dict[str, str]:
     """The flag and the Python call of each check that has been run."""
     done = {"diagnostics": pipeline.diagnostics.finished(), "sensitivity": pipeline.sensitivity.finished()}
     checks = {f"--{name}": f"study.{name}()\n" for name, result in done.items() if result is not None}
-    if found := pipeline.validation.finished():
+    if (found := pipeline.validation.finished()) and found.held_out:
+        checks["--validate"] = "study.cross_validate()\n"
+    elif found:
         call = f"study.cross_validate({found.folds}, seed={found.seed})\n"
         checks[f"--validate {found.folds} --seed {found.seed}"] = call
     return checks

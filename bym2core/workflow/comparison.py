@@ -18,6 +18,8 @@ from bym2core.workflow.steps import Step, keeping
 _SCORES = ("log_marginal_likelihood", "loo_log_score", "dic", "waic")
 # What the other latent models do not take over from the user's own.
 _OWN_OPTIONS = (*LATENT_OPTIONS, "cost", "expected_cost")
+# Knorr-Held's four types are these with phi at an end of its range, and each would be another long fit.
+_INTERACTIONS = ("both", "drift", "shocks", "none")
 
 
 @dataclass(frozen=True)
@@ -35,12 +37,15 @@ def comparison(pipeline: Pipeline) -> pd.DataFrame:
 
 
 def compare_models(pipeline: Pipeline, progress: Progress = no_progress) -> pd.DataFrame:
-    """Adds the other models that need only the graph to the comparison, with their default options."""
+    """Adds the other models that need only the graph, or with time the other interactions, with default options."""
     _scores(pipeline)()
-    names = [name for name, model in MODELS.items() if not model.on_lattice and name != pipeline.settings.model.model]
+    model = pipeline.settings.model
+    on_graph = [name for name, latent in MODELS.items() if not latent.on_lattice]
+    setting, rivals = ("interaction", _INTERACTIONS) if model.time else ("model", on_graph)
+    names = [name for name in rivals if name != getattr(model, setting)]
     for done, name in enumerate(names):
-        other = pipeline.updated(**dict.fromkeys(_OWN_OPTIONS), model=name)
-        other = other.updated(large_loss=None) if pipeline.settings.model.cost else other
+        other = pipeline.updated(**dict.fromkeys(_OWN_OPTIONS) | {setting: name})
+        other = other.updated(large_loss=None) if model.cost else other
         aside = other.aside()
         aside.smoothing(part_of(progress, done / len(names), (done + 0.5) / len(names)))
         _scores(other).put(_scores(aside)(part_of(progress, (done + 0.5) / len(names), (done + 1) / len(names))))
@@ -57,17 +62,19 @@ def _scored(smoothing: Smoothing, diagnostics: Diagnostics, description: str, fi
     problem, model = smoothing.problem, smoothing.settings
     labels = hashlib.sha256(pd.util.hash_pandas_object(problem.row_labels).to_numpy().tobytes()).digest()
     events = None if problem.family.measured else round(float(problem.rows.likelihood.y.sum()), 6)
-    means = smoothing.estimate.parameters["mean"].reindex(["sigma", "phi"]).to_dict()
+    names = ["sigma", "phi", *(("sigma_drift", "sigma_shock") if model.time else ())]
+    means = smoothing.estimate.parameters["mean"].reindex(names).to_dict()
     row = {"model": description, **means, **{name: diagnostics.scores[name] for name in _SCORES}}
     return _Scored((model.family, model.response, model.trials, files, labels, events), row)
 
 
 def _described(settings: Settings) -> str:
-    hidden = {"model", "response", "family", "cost", "threshold", "expected_cost", "severity_model"}
+    hidden = {"model", "response", "family", "cost", "threshold", "expected_cost", "severity_model", "forecast"}
     shown = {*settings.model.values(), *settings.neighbours.values()} - hidden
+    chosen = settings.changed() | ({"interaction": settings.model.interaction} if settings.model.time else {})
     parts = [
         f"{name.replace('_', ' ')} {', '.join(map(str, value)) if isinstance(value, tuple) else value}"
-        for name, value in settings.changed().items()
+        for name, value in chosen.items()
         if name in shown
     ]
     return "; ".join([MODELS[settings.model.model].title, *parts])

@@ -47,7 +47,21 @@ def _from_version_3(manifest: Manifest) -> Manifest:
     return manifest | {"results": manifest["results"] and manifest["results"] | {"account": None}}
 
 
-MIGRATIONS: dict[int, Callable[[Manifest], Manifest]] = {1: _from_version_1, 2: _from_version_2, 3: _from_version_3}
+def _from_version_4(manifest: Manifest) -> Manifest:
+    """No fit was over time, so every validation was by folds."""
+    if not (results := manifest["results"]):
+        return manifest
+    added = {"estimate": "over_time", "severity": "over_time", "diagnostics": "area_periods", "validation": "held_out"}
+    parts = {part: results[part] and results[part] | {name: None} for part, name in added.items()}
+    return manifest | {"results": results | parts}
+
+
+MIGRATIONS: dict[int, Callable[[Manifest], Manifest]] = {
+    1: _from_version_1,
+    2: _from_version_2,
+    3: _from_version_3,
+    4: _from_version_4,
+}
 """By the version that each starts from."""
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bym2core.analysis.over_time import OverTime
 from bym2core.io.graph_files import graph_text
 from bym2core.io.source import PathLike, Source, as_path
 from bym2core.io.writing.files import is_input, write_files
@@ -15,7 +16,10 @@ from bym2core.messages import InputError, listing, quoted, require_choice
 from bym2core.notes import Caution
 from bym2core.settings import EXPORT_NAMES
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.record import graph_record, json_bytes, run_record
+from bym2core.workflow.record import graph_record, json_bytes, priced_period, run_record
+
+# Excel would take four times as many, but a workbook is built in memory, and these are five million cells already.
+_MOST_AREA_PERIODS = 250_000
 
 
 @dataclass(frozen=True)
@@ -40,18 +44,25 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
         "bands": factors.bands,
         "parameters": smoothing.estimate.parameters,
         "areas": smoothing.estimate.areas,
+        **_time_tables(smoothing.estimate.over_time),
         "base_glm": smoothing.estimate.relativities,
         "curves": smoothing.estimate.terms,
         "severity_parameters": severity.estimate.parameters if severity else None,
         "severity_areas": severity.estimate.areas if severity else None,
+        **_time_tables(severity.estimate.over_time if severity else None, "severity_"),
         "severity_base_glm": severity.estimate.relativities if severity else None,
         "severity_curves": severity.estimate.terms if severity else None,
         "diagnostics": diagnostics.areas if diagnostics else None,
+        "diagnostics_area_periods": diagnostics.area_periods if diagnostics else None,
         "sensitivity": pipeline.sensitivity.finished(),
         "validation": validation.table if validation else None,
         "lift": validation.lift if validation else None,
     }
     return {name: table for name, table in tables.items() if table is not None}
+
+
+def _time_tables(found: OverTime | None, prefix: str = "") -> dict[str, pd.DataFrame]:
+    return {f"{prefix}area_periods": found.area_periods, f"{prefix}periods": found.periods} if found else {}
 
 
 def workbook(pipeline: Pipeline) -> bytes:
@@ -60,11 +71,16 @@ def workbook(pipeline: Pipeline) -> bytes:
         sheets["factors"] = pd.concat(
             [pd.Series(names, sheets["factors"].index, name="name"), sheets["factors"]], axis=1
         )
+    too_long = [name for name in sheets if name.endswith("area_periods") and len(sheets[name]) > _MOST_AREA_PERIODS]
+    left_out = [f"{name}.csv has {len(sheets.pop(name)):,} rows, too many for a sheet." for name in too_long]
+    proof = "Hold-out" if validation and validation.held_out else "Cross-validation"
     method = [
         *(("Factors", note) for note in pipeline.factors().notes),
         ("Converged", "yes" if record["converged"] else "NO: see the data notes"),
         ("Reading of phi", record["phi_reading"]),
-        *(("Cross-validation", text) for text in ((validation.verdict, *validation.notes) if validation else ())),
+        *([("Reading of time", record["time"]["reading"])] if "time" in record else []),
+        *(("Not in this workbook", text) for text in left_out),
+        *((proof, text) for text in ((validation.verdict, *validation.notes) if validation else ())),
         ("Inference", "Expectation propagation, integrated numerically over the hyperparameters."),
         *((f"Prior: {name}", text) for name, text in record["priors"].items()),
         *(
@@ -91,6 +107,8 @@ def _spatial(kind: str, pipeline: Pipeline) -> bytes:
 
     table, areas = pipeline.factors().table, pipeline.fit().estimate.areas
     table = table.join(areas.drop(columns=table.columns, errors="ignore"))
+    if period := priced_period(pipeline):
+        table = table.assign(period=period)
     return spatial_bytes(
         pipeline.boundaries().areas, table.assign(name=names) if (names := pipeline.names()) else table, kind
     )
@@ -147,13 +165,18 @@ EXPORTS = {
 }
 _OPTIONAL_TABLES = (
     "bands",
+    "area_periods",
+    "periods",
     "base_glm",
     "severity_parameters",
     "severity_areas",
+    "severity_area_periods",
+    "severity_periods",
     "curves",
     "severity_base_glm",
     "severity_curves",
     "diagnostics",
+    "diagnostics_area_periods",
     "sensitivity",
     "validation",
     "lift",

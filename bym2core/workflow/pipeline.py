@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
+from bym2core.analysis.checks.holdout import hold_out
 from bym2core.analysis.checks.sensitivity import prior_sensitivity
 from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.estimate import Estimate
@@ -299,11 +300,13 @@ class Pipeline:
         return self.smoothing.then(results.default_split, self._bands)
 
     def _validation_by(self, folds: int, seed: int) -> Step[Validation]:
+        if self.settings.model.time:
+            return self.smoothing.then(hold_out, PROGRESS)
         return self.smoothing.then(cross_validate, self._bands, folds, seed, PROGRESS)
 
     @property
     def validation(self) -> Step[Validation]:
-        """By the folds and seed that were last used for this fit and these bands."""
+        """By the folds and seed that were last used for this fit and these bands. With time, the hold-out."""
         return self._validation_by(*(self._last_split.finished() or results.DEFAULT_SPLIT))
 
     def validate(self, folds: int = 5, seed: int = 0, progress: Progress = no_progress) -> Validation:

@@ -27,12 +27,23 @@ def graph_record(pipeline: Pipeline) -> dict[str, Any]:
     }
 
 
+def priced_period(pipeline: Pipeline) -> str | None:
+    """The period that the factors are for, as the tables write it. None without time."""
+    smoothing, chosen = pipeline.smoothing(), pipeline.settings.factors.period
+    if (found := smoothing.estimate.over_time) is None:
+        return None
+    if chosen is None or chosen in found.periods.index:
+        return chosen or str(found.seen[-1])
+    assert smoothing.data.periods is not None
+    return str(found.periods.index[smoothing.data.periods.place(chosen, smoothing.settings.forecast)])
+
+
 def run_record(pipeline: Pipeline) -> dict[str, Any]:
     smoothing, factors = pipeline.fit(), pipeline.factors()
     facts, notes = smoothing.estimate.facts, [*pipeline.notes(), *factors.notes]
     diagnostics, validation = pipeline.diagnostics.finished(), pipeline.validation.finished()
     account = pipeline.account()
-    record = {
+    record: dict[str, Any] = {
         "settings": pipeline.pinned_settings().values(),
         "priors": facts["priors"],
         "versions": pipeline.versions(),
@@ -50,10 +61,18 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
         | (diagnostics.scores if diagnostics else {}),
         "seconds": _seconds(pipeline) | facts["seconds"],
     }
+    if over_time := smoothing.estimate.over_time:
+        record["factors"]["period"] = priced_period(pipeline)
+        record["time"] = {
+            "periods": over_time.seen.tolist(),
+            "forecast": over_time.periods.index[len(over_time.seen) :].tolist(),
+            "reading": facts["time_reading"],
+        }
     if smoothing.severity:
         record["severity"] = smoothing.severity.estimate.facts
     if validation:
         record["validation"] = {
+            "held_out": validation.held_out,
             "verdict": validation.verdict,
             "notes": validation.notes,
             "methods": validation.table.to_dict("index"),

@@ -7,6 +7,7 @@ from bym2core.model.families import FAMILIES
 from bym2core.model.kinds import NOISE, precision_name
 from bym2core.model.latent import MODELS
 from bym2core.model.responses import SIZE_ROLES
+from bym2core.model.time import TimeModel
 from bym2core.settings import (
     BoundarySettings,
     CountingSettings,
@@ -45,6 +46,8 @@ _OF_ROWS = tuple(
     if name not in (*_OF_LOOKUP, *_OF_POPULATION)
 )
 
+_CHOOSING_PERIODS = ("time", "wide", "where", "recode")
+
 # What stops applying when the setting on the left changes.
 _CLEARED_BY = {
     "family": (*_ON_HYPERPARAMETERS, "offset", "dispersion", "large_loss", "threshold", "floor", "cap"),
@@ -52,14 +55,14 @@ _CLEARED_BY = {
     "model": (*_ON_STRUCTURE, "row", "column"),
     "layer": ("id", *_BY_AREA_ID),
     "id": _BY_AREA_ID,
-    "sheet": _OF_ROWS,
+    "sheet": (*_OF_ROWS, "period"),
     "data_id": (*_BY_DATA_ID, *_BY_COORDINATES),
     "coordinates": ("data_id", *_BY_DATA_ID, "coordinates_crs"),
     **dict.fromkeys(("id_rule", "area_key", "area_rule", "coordinates_crs", *_OF_LOOKUP), ("drop_unmatched",)),
 }
 _CLEARED_BY_FILE = {
     "areas": (*BoundarySettings().values(), *NeighbourSettings().values(), *_BY_AREA_ID, "label"),
-    "data": (*TableSettings().values(), *_OF_ROWS),
+    "data": (*TableSettings().values(), *_OF_ROWS, "period"),
     "graph": ("rule", "tolerance", "numbering", "add_links", "remove_links"),
     "current": ("current_id", "current_factor", "current_options"),
     "population": _OF_POPULATION,
@@ -71,6 +74,7 @@ def revised(pipeline: Pipeline, **changes: Any) -> Pipeline:
     before = pipeline.settings.values()
     changed = [name for name, value in changes.items() if value != before[name]]
     cleared = [other for name in changed for other in _CLEARED_BY.get(name, ())]
+    cleared += _cleared_for_time(pipeline, {name: changes[name] for name in changed})
     pipeline = pipeline.updated(**dict.fromkeys(cleared) | changes)
     model = pipeline.settings.model
     # Policy-years are no number of claims, though both are an exposure.
@@ -84,6 +88,22 @@ def revised(pipeline: Pipeline, **changes: Any) -> Pipeline:
     if not FAMILIES[model.family].takes_exposure():
         replaced = [name for name in replaced if name not in ("offset", "exposure")]
     return _consistent(pipeline.updated(**dict.fromkeys(replaced)))
+
+
+def _cleared_for_time(before: Pipeline, changes: dict[str, Any]) -> list[str]:
+    """Only plain BYM2 can be followed over time, so of two choices that clash the later one stands."""
+    model, cleared = before.settings.model, list[str]()
+    if changes.get("time"):
+        cleared += ["model", *_CLEARED_BY["model"]]
+    if changes.get("model") not in (None, ModelSettings().model):
+        cleared.append("time")
+    if any(name in changes for name in _CHOOSING_PERIODS):
+        cleared.append("period")
+    if (ahead := changes.get("forecast", model.forecast) or 0) < model.forecast:
+        found = fitted.estimate.over_time if (fitted := before.smoothing.finished()) else None
+        if not (found and before.settings.factors.period in found.periods.index[: len(found.seen) + ahead]):
+            cleared.append("period")
+    return cleared
 
 
 def with_file(pipeline: Pipeline, role: str, sources: Any) -> Pipeline:
@@ -122,11 +142,15 @@ def _consistent(pipeline: Pipeline) -> Pipeline:
         "suppressed": family.whole_numbers,
         "backfit": first_terms,
         "component_levels": latent.structured and not latent.on_lattice,
-        "with_covariates": model.joint_terms,
+        "with_covariates": set(model.joint_terms) - {model.time},
+        **dict.fromkeys(("interaction", "forecast", "period"), model.time),
     }
     unused = [name for name, applying in applies.items() if not applying]
     model = (pipeline := pipeline.updated(**dict.fromkeys(unused))).settings.model
-    hyperparameters = [*MODELS[model.model].hyperparameters, *[NOISE] * (not model.se)]
+    terms = {role: [name for name in getattr(model, role) if name != model.time] for role in ("covariates", "smooth")}
+    model = (pipeline := pipeline.updated(**terms)).settings.model
+    of_time = TimeModel(model.interaction, model.forecast).hyperparameters if model.time else ()
+    hyperparameters = [*MODELS[model.model].hyperparameters, *of_time, *[NOISE] * (not model.se)]
     known = {*hyperparameters, *map(precision_name, hyperparameters)}
     return pipeline.updated(
         categorical=[

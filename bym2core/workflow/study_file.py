@@ -17,6 +17,7 @@ from bym2core.analysis.checks.diagnostics import Diagnostics
 from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.fitting import stored_fit
+from bym2core.analysis.over_time import OverTime
 from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.staging import Model
 from bym2core.graph.graph import Graph
@@ -26,7 +27,7 @@ from bym2core.messages import InputError, listing, quoted
 from bym2core.model.assembly import Dataset
 from bym2core.model.scale import Scale
 from bym2core.notes import Caution, Note, Remedy
-from bym2core.settings import SETTINGS, Settings
+from bym2core.settings import SETTINGS, ModelSettings, Settings
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.migrations import migrated
 from bym2core.workflow.pipeline import Pipeline
@@ -34,7 +35,7 @@ from bym2core.workflow.record import input_records, json_bytes
 from bym2core.workflow.tally import Account
 from bym2core.workflow.versions import installed_versions
 
-FORMAT, VERSION = "bym2 study", 4
+FORMAT, VERSION = "bym2 study", 5
 _MANIFEST = "study.json"
 _SEVERITIES = {kind.severity: kind for kind in (Note, Caution)}
 _DAMAGE = (
@@ -53,13 +54,15 @@ _DAMAGE = (
 _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
     "estimate": (
         Estimate,
-        ("parameters", "areas", "has_data", "scale", "curves", "joint", "relativities", "facts", "notes", "terms"),
+        ("parameters", "areas", "has_data", "scale", "curves", "joint", "relativities", "facts", "notes", "terms",
+         "over_time"),
     ),
+    "over_time": (OverTime, ("area_periods", "periods")),
     "account": (Account, ("join", "reconciliation")),
     "factors": (Factors, ("table", "bands", "scale", "variation_kept", "notes")),
-    "diagnostics": (Diagnostics, ("scores", "areas", "readings")),
-    "validation": (Validation, ("table", "lift", "verdict", "notes", "folds", "seed")),
-}
+    "diagnostics": (Diagnostics, ("scores", "areas", "readings", "area_periods")),
+    "validation": (Validation, ("table", "lift", "verdict", "notes", "folds", "seed", "held_out")),
+}  # fmt: skip
 
 
 def study_bytes(pipeline: Pipeline) -> bytes:
@@ -83,10 +86,11 @@ def study_bytes(pipeline: Pipeline) -> bytes:
     return buffer.getvalue()
 
 
-def _results(pipeline: Pipeline) -> dict[str, Any]:
-    def parts(kind: str, result: object) -> dict[str, Any] | None:
-        return None if result is None else {name: getattr(result, name) for name in _PARTS[kind][1]}
+def _parts(kind: str, result: object) -> dict[str, Any] | None:
+    return None if result is None else {name: getattr(result, name) for name in _PARTS[kind][1]}
 
+
+def _results(pipeline: Pipeline) -> dict[str, Any]:
     smoothing, graph = pipeline.fit(), pipeline.graph()
     data, lattice = smoothing.data, smoothing.data.lattice
     try:
@@ -104,12 +108,12 @@ def _results(pipeline: Pipeline) -> dict[str, Any]:
         "lattice": lattice
         and {"rows": lattice.rows, "columns": lattice.columns, "cells": pd.DataFrame({"cell": lattice.cell})},
         "notes": pipeline.notes(),
-        "account": parts("account", pipeline.account()),
-        "estimate": parts("estimate", smoothing.estimate),
-        "severity": parts("estimate", smoothing.severity.estimate if smoothing.severity else None),
-        "factors": parts("factors", factors),
-        "diagnostics": parts("diagnostics", pipeline.diagnostics.finished()),
-        "validation": parts("validation", pipeline.validation.finished()),
+        "account": _parts("account", pipeline.account()),
+        "estimate": _parts("estimate", smoothing.estimate),
+        "severity": _parts("estimate", smoothing.severity.estimate if smoothing.severity else None),
+        "factors": _parts("factors", factors),
+        "diagnostics": _parts("diagnostics", pipeline.diagnostics.finished()),
+        "validation": _parts("validation", pipeline.validation.finished()),
         "sensitivity": pipeline.sensitivity.finished(),
     }
 
@@ -121,6 +125,8 @@ def _stored(value: Any, path: str, members: dict[str, bytes]) -> Any:
         return {"parquet": f"{path}.parquet"}
     if isinstance(value, np.ndarray):
         return {"array": _stored(pd.DataFrame({"value": value}), path, members)}
+    if isinstance(value, OverTime):
+        return _stored(_parts("over_time", value), path, members)
     if isinstance(value, Note):
         remedies = [{"label": remedy.label, "settings": remedy.keywords} for remedy in value.remedies]
         return {"text": value.text, "severity": value.severity, "remedies": remedies, "asks_for": value.asks_for}
@@ -227,7 +233,11 @@ def _built(kind: str, stored: dict[str, Any]) -> Any:
     return _PARTS[kind][0](**parts | {name: read(parts[name]) for name, read in _READERS.items() if name in parts})
 
 
-_READERS: dict[str, Callable[[Any], Any]] = {"notes": _notes, "scale": Scale}
+_READERS: dict[str, Callable[[Any], Any]] = {
+    "notes": _notes,
+    "scale": Scale,
+    "over_time": lambda stored: stored and _built("over_time", stored),
+}
 
 
 def _account(pipeline: Pipeline, data: Dataset) -> Account:
@@ -245,11 +255,23 @@ def _account(pipeline: Pipeline, data: Dataset) -> Account:
     return Account(None, None)
 
 
+def _require_every_period(estimate: Estimate, settings: ModelSettings) -> None:
+    found = estimate.over_time
+    if bool(found) != bool(settings.time):
+        raise ValueError("the results are for another model")
+    if found and not found.area_periods.index.equals(
+        pd.MultiIndex.from_product([estimate.areas.index, found.periods.index])
+    ):
+        raise ValueError("the results are for other periods")
+
+
 def _restore(pipeline: Pipeline, results: dict[str, Any]) -> None:
     data, estimate = _dataset(results), _built("estimate", results["estimate"])
     severity = results["severity"] and _built("estimate", results["severity"])
     if not data.graph.ids.equals(estimate.areas.index) or len(estimate.has_data) != len(data.graph):
         raise ValueError("the results are for other areas")
+    for each in filter(None, (estimate, severity)):
+        _require_every_period(each, pipeline.settings.model)
     if pipeline.inputs.areas:
         _restore_ids(pipeline, data.graph.ids)
     pipeline.graph.put(data.graph)

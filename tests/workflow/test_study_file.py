@@ -129,8 +129,8 @@ def test_a_damaged_file_gets_a_clear_message(saved, kind):
 
 
 def test_a_newer_file_asks_for_an_upgrade(saved):
-    with pytest.raises(bc.InputError, match=r"format version 5.*Upgrade bym2"):
-        opened(with_manifest(saved, version=5))
+    with pytest.raises(bc.InputError, match=r"format version 6.*Upgrade bym2"):
+        opened(with_manifest(saved, version=6))
 
 
 def test_version_1_opens_with_its_figures(no_fitting, tmp_path):
@@ -154,6 +154,20 @@ def test_version_1_refits_to_its_figures():
     pd.testing.assert_frame_equal(refitted, study.factors(), rtol=0.01, atol=0.005)
 
 
+def test_version_4_opens_whole_as_a_fit_without_time(no_fitting):
+    content = VERSION_1.with_stem("version-4").read_bytes()
+    old, migrated = manifest_of(content), opened(content)
+    assert old["version"] == 4
+    for pipeline in (migrated, opened(study_bytes(migrated))):
+        validation = pipeline.validation.finished()
+        assert (validation.held_out, validation.folds) == (None, 2)
+        assert validation.verdict == old["results"]["validation"]["verdict"]
+        assert pipeline.diagnostics.finished().scores == old["results"]["diagnostics"]["scores"]
+        assert pipeline.diagnostics().area_periods is None
+        assert pipeline.estimate().over_time is pipeline.severity_estimate().over_time is None
+        assert not [name for name in result_files(pipeline) if "periods" in name]
+
+
 def manifest_of(content):
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         return json.loads(archive.read("study.json"))
@@ -167,7 +181,7 @@ def described(notes):
 def test_only_the_settings_that_differ_from_their_defaults_are_written():
     manifest = manifest_of(study_bytes(pipeline_of(rule="rook", level=0.95, intercept=False)))
     assert (manifest["version"], set(manifest["settings"])) == (
-        4,
+        5,
         {"rule", "response", "exposure", "intercept", "fixed"},
     )
 

@@ -25,38 +25,59 @@ class Diagnostics:
     """observed, raw, pit, residual, the neighbours' means of raw and residual, and surprising."""
     readings: dict[str, str]
     """Sentences on pit, raw, residual and surprising. Where a score is withheld, "scores" says why."""
+    area_periods: pd.DataFrame | None = None
+    """With time: observed, raw, pit, residual and surprising, by id and period, wherever there are data. `areas` then
+    has each area's last of these, and its `period`."""
 
     @property
     def surprising(self) -> pd.DataFrame:
-        found = self.areas.loc[self.areas["surprising"], ["observed", "raw", "pit"]]
+        """By id. With time, an area has a row for each `period` in which it is surprising."""
+        table = self.areas if self.area_periods is None else self.area_periods.reset_index("period")
+        found = table[table["surprising"]].filter(["period", "observed", "raw", "pit"])
         found = found.assign(direction=np.where(found["pit"] > 0.5, "higher than predicted", "lower than predicted"))
         return found.sort_values("pit", key=lambda pit: -(pit - 0.5).abs())
 
 
 def diagnose(smoothing: Smoothing, progress: Progress = no_progress) -> Diagnostics:
-    checks, table = predictive_checks(smoothing.posterior, progress), smoothing.estimate.areas
-    raw = smoothing.estimate.raw
-    areas = pd.DataFrame({"observed": table["observed"], "raw": raw, "pit": checks.pit, "residual": checks.residual})
-    scores = {"log_marginal_likelihood": smoothing.estimate.facts["log_marginal_likelihood"], **checks.criteria}
-    tail = np.minimum(areas["pit"], 1 - areas["pit"]).dropna()
-    readings = {"pit": calibration_reading(float((tail < 0.025).mean()), len(tail))}
+    """With time, what is left out is one area in one period."""
+    checks, estimate = predictive_checks(smoothing.posterior, progress), smoothing.estimate
+    over_time, raw = estimate.over_time, estimate.raw.name
+    table = over_time.area_periods[~over_time.area_periods["forecast"]] if over_time else estimate.areas
+    units = pd.DataFrame(
+        {"observed": table["observed"], "raw": table[raw], "pit": checks.pit, "residual": checks.residual}
+    )
+    tail = np.minimum(units["pit"], 1 - units["pit"])
+    units["surprising"], known = tail < _SURPRISING_TAIL, tail.notna()
+    areas, shown = _latest(units[known], estimate.areas.index) if over_time else (units.copy(), "")
+    scores = {"log_marginal_likelihood": estimate.facts["log_marginal_likelihood"], **checks.criteria}
+    count, noun = int(known.sum()), "area-periods" if over_time else "areas"
+    readings = {"pit": calibration_reading(float((tail < 0.025).sum() / count), count, noun)}
+    if over_time:
+        readings["pit"] += f" The table by area is for {shown}."
     for name in ("raw", "residual"):
         statistic, p_value, areas[f"{name}_neighbours"] = morans_i(areas[name].to_numpy(), smoothing.data.graph)
         scores |= {f"moran_{name}": statistic, f"moran_{name}_p": p_value}
         readings[name] = "Too few neighbouring areas have data for Moran's I."
         if statistic is not None and p_value is not None:
-            readings[name] = (
-                f"Moran's I is {statistic:.2f} (p = {p_value:.2g}). {moran_reading(statistic, p_value, name != 'raw')}"
-            )
-    areas["surprising"] = (tail < _SURPRISING_TAIL).reindex(areas.index, fill_value=False)
+            figures = f"Moran's I{shown and f' for {shown}'} is {statistic:.2f} (p = {p_value:.2g})."
+            readings[name] = f"{figures} {moran_reading(statistic, p_value, name != 'raw')}"
+    areas["surprising"] = areas.pop("surprising").eq(True)
     readings["surprising"] = (
-        f"{areas['surprising'].sum():,} of {len(tail):,} areas lie outside the 99% range predicted from the others. "
-        f"Chance alone would give about {2 * _SURPRISING_TAIL * len(tail):.1f}."
+        f"{units['surprising'].sum():,} of {count:,} {noun} lie outside the 99% range predicted from the others. "
+        f"Chance alone would give about {2 * _SURPRISING_TAIL * count:.1f}."
     )
     if checks.withheld:
         scores |= {name: None for entry in checks.withheld for name in entry.scores}
         readings["scores"] = " ".join(entry.reason for entry in checks.withheld)
-    return Diagnostics(scores, areas, readings)
+    return Diagnostics(scores, areas, readings, units[known] if over_time else None)
+
+
+def _latest(area_periods: pd.DataFrame, ids: pd.Index) -> tuple[pd.DataFrame, str]:
+    """Each area's last row, and which periods those are, in words."""
+    table = area_periods.reset_index("period")
+    table = table[~table.index.duplicated(keep="last")]
+    periods = table["period"].unique()
+    return table.reindex(ids), str(periods[0]) if len(periods) == 1 else "each area's last period with data"
 
 
 def morans_i(values: np.ndarray, graph: Graph) -> tuple[float | None, float | None, np.ndarray]:

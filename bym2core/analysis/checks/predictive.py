@@ -6,12 +6,13 @@ import numpy as np
 from scipy import special
 
 from bym2core.analysis.checks.noise_tail import noise_tail
-from bym2core.inference.ep.map_conditional import MapConditional, MapPrior
-from bym2core.inference.ep.propagation import Propagator, State
+from bym2core.inference.ep.map_conditional import MapConditional
+from bym2core.inference.ep.propagation import State
 from bym2core.inference.ep.sites import Sites
 from bym2core.inference.ep.tilted import Marginals, Tilted, expectations, tilted_moments
 from bym2core.inference.posterior import Posterior
 from bym2core.inference.runtime import PARALLEL_FROM, WORKERS, in_parallel, single_threaded_blas
+from bym2core.inference.time.conditional import TimeConditional
 from bym2core.messages import Progress
 
 # An error that sways no comparison: under 2, or a third of a score's own standard error, about sqrt(2 rows).
@@ -52,9 +53,12 @@ _NO_TYPICAL_FIT = Withheld(
 @dataclass(frozen=True)
 class Predictive:
     pit: np.ndarray
-    """P(below) + P(equal) / 2 for each area's total, given all other areas. NaN without data."""
+    """P(below) + P(equal) / 2 for each area's total, given all other areas. NaN without data.
+
+    With time, there is one for each area in each period, with the periods running fastest.
+    """
     residual: np.ndarray
-    """Pearson's, for each area."""
+    """Pearson's, likewise."""
     criteria: dict[str, float | None]
     withheld: tuple[Withheld, ...]
 
@@ -62,7 +66,7 @@ class Predictive:
 def predictive_checks(posterior: Posterior, progress: Progress) -> Predictive:
     problem, weights = posterior.problem, posterior.weights
     rows = problem.rows
-    propagator = Propagator(problem, rows, MapPrior(problem, posterior.field, rows))
+    propagator = posterior.propagator(rows)
     seen = np.flatnonzero(np.bincount(rows.node))
     inverse_density, likelihood = np.full((2, len(rows)), -np.inf)
     sums, area_sums = np.zeros((3, len(rows))), np.zeros((2, len(seen)))
@@ -105,7 +109,7 @@ def predictive_checks(posterior: Posterior, progress: Progress) -> Predictive:
         "p_waic": p_waic,
         "loo_log_score": -inverse_density.sum(),
     }
-    by_node = np.full((2, problem.structure.size), np.nan)
+    by_node = np.full((2, problem.size), np.nan)
     by_node[0, seen] = (special.softmax(area_log_weights, axis=0) * area_pits).sum(axis=0)
     # Without noise every residual is zero, and the leave-out ones are all there is to look at.
     by_node[1, seen] = (
@@ -121,11 +125,11 @@ def predictive_checks(posterior: Posterior, progress: Progress) -> Predictive:
         withheld = (_NO_CONSTANT,)
     names = {name for entry in withheld for name in entry.scores}
     scores = {name: None if name in names else float(value) for name, value in criteria.items()}
-    pit, residual = by_node[:, problem.structure.node_of_area]
+    pit, residual = by_node.reshape(2, -1, problem.period_count)[:, problem.structure.node_of_area].reshape(2, -1)
     return Predictive(pit, residual, scores, withheld)
 
 
-def _at_node(state: State[MapConditional]) -> tuple[np.ndarray, np.ndarray]:
+def _at_node(state: State[MapConditional | TimeConditional]) -> tuple[np.ndarray, np.ndarray]:
     """By row, and by node with data: what `predictive_checks` averages over the nodes of the integration."""
     rows, areas = state.marginals, _as_areas(state)
     likelihood, tilted = rows.likelihood, None
@@ -150,14 +154,18 @@ def _log_mean_likelihood(rows: Marginals) -> np.ndarray:
     return at_mean + (slope**2 / (1 / rows.variance + curvature) - np.log1p(curvature * rows.variance)) / 2
 
 
-def _as_areas(state: State[MapConditional]) -> Marginals:
-    """Each area's rows as one: their total, or for Gaussian data their weighted mean."""
+def _as_areas(state: State[MapConditional | TimeConditional]) -> Marginals:
+    """Each area's rows as one: their total, or for Gaussian data their weighted mean. With time, by period."""
     rows, conditional = state.marginals, state.conditional
     likelihood, observations = rows.likelihood, conditional.precision.rows
     areas = observations.by_node
     totals = likelihood.summed(areas)
     mean = likelihood.link(areas.sums(likelihood.size * likelihood.mean(rows.mean)) / totals.size)
-    variance = conditional.covariance(conditional.predictor, conditional.predictor)[observations.node[areas.first_row]]
+    if isinstance(conditional, TimeConditional):
+        by_node = conditional.cell_variance
+    else:
+        by_node = conditional.covariance(conditional.predictor, conditional.predictor)
+    variance = by_node[observations.node[areas.first_row]]
     return Marginals(totals, mean, variance, areas.sums(rows.site_slope), areas.sums(rows.site_precision))
 
 

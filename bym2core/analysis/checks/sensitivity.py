@@ -15,21 +15,26 @@ from bym2core.model.priors import parse_prior
 from bym2core.settings import FactorSettings
 
 Change = tuple[str, str]
-"""A hyperparameter's name, and how its prior differs, in words."""
+"""Whose prior differs and how, in words."""
+Priors = dict[str, str]
+"""By hyperparameter."""
+_OF_CHANGE = ("sigma_drift", "sigma_shock")
 
 
 def prior_sensitivity(smoothing: Smoothing, factors: FactorSettings, progress: Progress = no_progress) -> pd.DataFrame:
     """sigma, phi and the movement of the factors, as these settings make them, under other reasonable priors.
 
     Frequency and severity change their priors together. sigma and phi are severity's only for factors of severity.
+    With time, so do all the sigmas and all the phis, since one by one they would take seventeen long fits.
     """
     factors = replace(factors, bands=None)
     delivered = finished_factors(uncapped_factors(smoothing, factors), smoothing, factors)
     severity = smoothing.severity if factors.factor_of != "frequency" else None
     of_severity = _changes(severity) if severity else {}
     of_frequency = {} if factors.factor_of == "severity" else _changes(smoothing)
-    changes, fits = of_frequency | {key: text for key, text in of_severity.items() if key not in of_frequency}, {}
-    for done, (change, text) in enumerate(changes.items()):
+    changes, fits = of_frequency | {key: new for key, new in of_severity.items() if key not in of_frequency}, {}
+    for done, (change, priors) in enumerate(changes.items()):
+        text = next(iter(priors.values()))
         step = part_of(progress, done / len(changes), (done + 1) / len(changes))
         fit = _under(smoothing, change, of_frequency, part_of(step, 0, 0.5 if severity else 1))
         fits[f"{' '.join(change)}: {text}"] = replace(
@@ -42,10 +47,11 @@ def prior_sensitivity(smoothing: Smoothing, factors: FactorSettings, progress: P
         factor = found.table["factor"].to_numpy()
         moved = np.abs(factor / usual - 1 if delivered.multiplicative else factor - usual)
         shown = fit.severity if fit.severity and factors.factor_of == "severity" else fit
-        parameters = shown.estimate.parameters.reindex(["sigma", "phi"])
+        parameters = shown.estimate.parameters.reindex(["sigma", "phi", *_OF_CHANGE])
         rows[title] = {
             "sigma": parameters.loc["sigma", "mean"],
             **dict(zip(("phi", "phi_q025", "phi_q975"), parameters.loc["phi", ["mean", "q025", "q975"]], strict=True)),
+            **parameters.loc[list(_OF_CHANGE), "mean"].to_dict(),
             "mean_change": np.average(moved, weights=delivered.weights),
             "largest_change": moved.max(),
             "converged": fit.converged,
@@ -53,19 +59,23 @@ def prior_sensitivity(smoothing: Smoothing, factors: FactorSettings, progress: P
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior").dropna(axis=1, how="all")
 
 
-def _changes(smoothing: Smoothing) -> dict[Change, str]:
-    problem = smoothing.problem
-    free = [hyper for hyper in problem.hyperparameters if not hyper.fixed]
-    return {(hyper.name, words): text for hyper in free for words, text in _alternatives(hyper, problem.family).items()}
+def _changes(smoothing: Smoothing) -> dict[Change, Priors]:
+    problem, changes = smoothing.problem, dict[Change, Priors]()
+    for hyper in (hyper for hyper in problem.hyperparameters if not hyper.fixed):
+        whose = f"every {'phi' if hyper.is_share else 'sigma'}" if problem.time else hyper.name
+        for words, text in _alternatives(hyper, problem.family).items():
+            changes.setdefault((whose, words), {})[hyper.name] = text
+    return changes
 
 
-def _under(smoothing: Smoothing, change: Change, priors: dict[Change, str], progress: Progress) -> Smoothing:
+def _under(smoothing: Smoothing, change: Change, changes: dict[Change, Priors], progress: Progress) -> Smoothing:
     """What was estimated before the fit, such as the dispersion, stays as it was."""
-    if change not in priors:
+    if change not in changes:
         return smoothing
-    staged, prior = smoothing.staged, parse_prior(priors[change], change[0])
+    staged, priors = smoothing.staged, changes[change]
     hypers = tuple(
-        replace(each, prior=prior) if each.name == change[0] else each for each in staged.problem.hyperparameters
+        replace(each, prior=parse_prior(priors[each.name], each.name)) if each.name in priors else each
+        for each in staged.problem.hyperparameters
     )
     return smooth(replace(staged, problem=replace(staged.problem, hyperparameters=hypers)), progress)
 

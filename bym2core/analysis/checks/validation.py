@@ -9,6 +9,7 @@ from scipy import sparse, special
 
 from bym2core.analysis.baseline.expected import complete_counts, one_stage
 from bym2core.analysis.baseline.glm import log_link_glm
+from bym2core.analysis.checks.scoring import NO_TERRITORY, lift, score_table, terms_for, total
 from bym2core.analysis.estimate import coefficient_means
 from bym2core.analysis.rating.bands import assign_bands, band_factors
 from bym2core.analysis.smoothing import Smoothing
@@ -20,14 +21,12 @@ from bym2core.model.assembly import Dataset
 from bym2core.model.design import build_design, covariate_effect, read_term, with_curve
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
-from bym2core.model.penalised import FEWEST_CURVE_VALUES
 from bym2core.notes import Caution
 from bym2core.settings import LATENT_OPTIONS, FactorSettings, ModelSettings
 
-NO_TERRITORY, RAW, IID = "No territory", "Raw observed/expected", "Credibility (IID)"
+RAW, IID = "Raw observed/expected", "Credibility (IID)"
 _ROWS_PER_AREA = 2  # From here on whole rows are held out, since thinning would flatter counts that cluster by row.
 _DEFAULT_BANDS = 8
-_LIFT_GROUPS = 10
 
 
 @dataclass(frozen=True)
@@ -61,6 +60,7 @@ def cross_validate(
     import joblib
 
     settings = smoothing.settings
+    assert not settings.time, "Random folds would let the future in. A fit over time has `hold_out`."
     if not FAMILIES[settings.family].counts_claims():
         raise InputError("Cross-validation is for Poisson models. For this family, see the leave-one-out checks.")
     if not (isinstance(folds, Integral) and isinstance(seed, Integral) and 2 <= folds <= 50 and seed >= 0):
@@ -113,7 +113,7 @@ def cross_validate(
     if not all(converged for _, converged in results):
         notes.append(Caution("A fit inside the cross-validation did not converge."))
     verdict = _verdict(deviance, _title(settings))
-    return Validation(_table(deviance), _lift(observed, predicted), verdict, tuple(notes), folds, seed)
+    return Validation(score_table(deviance), lift(observed, predicted), verdict, tuple(notes), folds, seed)
 
 
 def _reported(fold: _Fold, done: int, folds: int, progress: Progress) -> _Fold:
@@ -173,20 +173,8 @@ def _predict(fold: _Fold) -> tuple[dict[str, np.ndarray], bool]:
 
 
 def _for_training(settings: ModelSettings, rows: pd.DataFrame) -> ModelSettings:
-    """A rare value may be held out altogether, which leaves its covariate constant or its curve short of values."""
-    values = {name: rows[name].nunique() for name in settings.joint_terms}
-    varying = [name for name, count in values.items() if count > 1 or not settings.intercept]
     kept = {name: getattr(settings, name) for name in ("rating_factors", "strata", "bins", "backfit")}
-    return one_stage(
-        settings,
-        **kept,
-        response="(events)",
-        exposure="(size)",
-        offset=None,
-        covariates=varying,
-        smooth=[name for name in settings.smooth if values[name] >= FEWEST_CURVE_VALUES],
-        categorical=[name for name in settings.categorical if name in (*varying, *settings.rating_factors)],
-    )
+    return one_stage(settings, **kept, **terms_for(settings, rows), response="(events)", exposure="(size)", offset=None)
 
 
 def _without_territory(
@@ -206,19 +194,8 @@ def _deviance(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
     return 2 * special.kl_div(observed, np.maximum(expected, 1e-9))
 
 
-def _total(values: np.ndarray) -> tuple[float, float]:
-    return float(values.sum()), float(values.std(ddof=1) * np.sqrt(len(values)))
-
-
-def _table(deviance: dict[str, np.ndarray]) -> pd.DataFrame:
-    rows = {name: [*_total(values), *_total(deviance[NO_TERRITORY] - values)] for name, values in deviance.items()}
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["deviance", "se", "gain", "gain_se"]).rename_axis(
-        "method"
-    )
-
-
 def _verdict(deviance: dict[str, np.ndarray], title: str) -> str:
-    (gain, se), (spatial, spatial_se) = (_total(deviance[other] - deviance[title]) for other in (NO_TERRITORY, IID))
+    (gain, se), (spatial, spatial_se) = (total(deviance[other] - deviance[title]) for other in (NO_TERRITORY, IID))
     if gain <= 2 * se:
         return (
             f"Smoothing does not clearly help here: against no territory, {title} gains {gain:,.1f} in held-out "
@@ -231,17 +208,3 @@ def _verdict(deviance: dict[str, np.ndarray], title: str) -> str:
     if spatial > 2 * spatial_se:
         return f"{helps} It also beats credibility that ignores the map, by {figures}."
     return f"{helps} The map itself adds nothing clear: the gain over credibility that ignores it is {figures}."
-
-
-def _lift(observed: np.ndarray, predicted: dict[str, np.ndarray]) -> pd.DataFrame:
-    """Held-out rows in tenths of expected counts, ranked by each method's own relativity."""
-    base, tables = predicted[NO_TERRITORY], []
-    for name, values in predicted.items():
-        if name != NO_TERRITORY:
-            order = np.argsort(values / np.maximum(base, 1e-300), kind="stable")
-            group = ((np.cumsum(base[order]) - base[order] / 2) / base.sum() * _LIFT_GROUPS).astype(int)
-            sums = pd.DataFrame({"predicted": values[order], "observed": observed[order], "exposure": base[order]})
-            sums = sums.groupby(np.minimum(group, _LIFT_GROUPS - 1) + 1).sum().rename_axis("group").reset_index()
-            sums[["predicted", "observed"]] = sums[["predicted", "observed"]].div(sums["exposure"], axis=0)
-            tables.append(sums.assign(method=name))
-    return pd.concat(tables, ignore_index=True)
