@@ -16,7 +16,7 @@ from bym2core.messages import InputError, listing, quoted, require_choice
 from bym2core.notes import Caution
 from bym2core.settings import EXPORT_NAMES
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.record import graph_record, json_bytes, priced_period, run_record
+from bym2core.workflow.record import factor_period, graph_record, json_bytes, run_record
 
 # Excel would take four times as many, but a workbook is built in memory, and these are five million cells already.
 _MOST_AREA_PERIODS = 250_000
@@ -107,7 +107,7 @@ def _spatial(kind: str, pipeline: Pipeline) -> bytes:
 
     table, areas = pipeline.factors().table, pipeline.fit().estimate.areas
     table = table.join(areas.drop(columns=table.columns, errors="ignore"))
-    if period := priced_period(pipeline):
+    if period := factor_period(pipeline):
         table = table.assign(period=period)
     return spatial_bytes(
         pipeline.boundaries().areas, table.assign(name=names) if (names := pipeline.names()) else table, kind

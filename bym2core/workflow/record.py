@@ -4,6 +4,7 @@ import json
 import math
 from typing import Any
 
+from bym2core.analysis.rating.period import priced_period
 from bym2core.notes import Caution
 from bym2core.workflow.pipeline import Pipeline
 
@@ -27,15 +28,12 @@ def graph_record(pipeline: Pipeline) -> dict[str, Any]:
     }
 
 
-def priced_period(pipeline: Pipeline) -> str | None:
+def factor_period(pipeline: Pipeline) -> str | None:
     """The period that the factors are for, as the tables write it. None without time."""
-    smoothing, chosen = pipeline.smoothing(), pipeline.settings.factors.period
+    smoothing = pipeline.smoothing()
     if (found := smoothing.estimate.over_time) is None:
         return None
-    if chosen is None or chosen in found.periods.index:
-        return chosen or str(found.seen[-1])
-    assert smoothing.data.periods is not None
-    return str(found.periods.index[smoothing.data.periods.place(chosen, smoothing.settings.forecast)])
+    return str(found.periods.index[priced_period(smoothing, pipeline.settings.factors.period, "frequency").place])
 
 
 def run_record(pipeline: Pipeline) -> dict[str, Any]:
@@ -62,7 +60,7 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
         "seconds": _seconds(pipeline) | facts["seconds"],
     }
     if over_time := smoothing.estimate.over_time:
-        record["factors"]["period"] = priced_period(pipeline)
+        record["factors"]["period"] = factor_period(pipeline)
         record["time"] = {
             "periods": over_time.seen.tolist(),
             "forecast": over_time.periods.index[len(over_time.seen) :].tolist(),

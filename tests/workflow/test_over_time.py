@@ -100,7 +100,7 @@ def test_caps_bands_and_changes_follow_the_period():
 
 def test_a_study_opens_whole_without_a_fit(pipeline, monkeypatch):
     before, saved = result_files(pipeline), study_bytes(pipeline)
-    monkeypatch.setattr(smoothing, "infer", lambda *_: pytest.fail("The study was fitted again."))
+    monkeypatch.setattr(smoothing, "posterior_of", lambda *_: pytest.fail("The study was fitted again."))
     after = result_files(opened(saved))
     records = [json.loads(each.pop("run.json")) | {"seconds": None} for each in (before, after)]
     assert {"validation.csv", "diagnostics_area_periods.csv"} <= set(after)

@@ -40,7 +40,7 @@ def saved(original):
 
 @pytest.fixture
 def no_fitting(monkeypatch):
-    monkeypatch.setattr(smoothing, "infer", lambda *_: pytest.fail("The study was fitted again."))
+    monkeypatch.setattr(smoothing, "posterior_of", lambda *_: pytest.fail("The study was fitted again."))
 
 
 def opened(content):

@@ -6,7 +6,7 @@ import numpy as np
 
 from bym2core.analysis.baseline.expected import one_stage
 from bym2core.analysis.checks.scoring import NO_TERRITORY, terms_for
-from bym2core.analysis.estimate import coefficient_means
+from bym2core.analysis.raw import coefficient_means
 from bym2core.analysis.smoothing import Smoothing, smooth
 from bym2core.analysis.staging import Model, Staged, stage
 from bym2core.analysis.tuning import tuned

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import special
 
 from bym2core.analysis.checks.noise_tail import noise_tail
-from bym2core.inference.ep.map_conditional import MapConditional
-from bym2core.inference.ep.propagation import State
+from bym2core.inference.ep.map_conditional import MapConditional, MapPrior
+from bym2core.inference.ep.propagation import Propagator, State
 from bym2core.inference.ep.sites import Sites
 from bym2core.inference.ep.tilted import Marginals, Tilted, expectations, tilted_moments
 from bym2core.inference.posterior import Posterior
 from bym2core.inference.runtime import PARALLEL_FROM, WORKERS, in_parallel, single_threaded_blas
 from bym2core.inference.time.conditional import TimeConditional
+from bym2core.inference.time.posterior import TimePosterior, tolerance_factor
 from bym2core.messages import Progress
 
 # An error that sways no comparison: under 2, or a third of a score's own standard error, about sqrt(2 rows).
@@ -63,20 +64,25 @@ class Predictive:
     withheld: tuple[Withheld, ...]
 
 
-def predictive_checks(posterior: Posterior, progress: Progress) -> Predictive:
+def predictive_checks(posterior: Posterior | TimePosterior, progress: Progress) -> Predictive:
     problem, weights = posterior.problem, posterior.weights
     rows = problem.rows
-    propagator = posterior.propagator(rows)
+    propagator: Propagator[MapConditional | TimeConditional]
+    if isinstance(posterior, TimePosterior):
+        propagator = posterior.propagator(rows)
+        tolerance = tolerance_factor(propagator)
+    else:
+        propagator, tolerance = Propagator(problem, rows, MapPrior(problem, posterior.field, rows)), 1.0
     seen = np.flatnonzero(np.bincount(rows.node))
     inverse_density, likelihood = np.full((2, len(rows)), -np.inf)
     sums, area_sums = np.zeros((3, len(rows))), np.zeros((2, len(seen)))
     area_log_weights, area_pits, noise = [], [], 0.0
     with single_threaded_blas(), np.errstate(all="ignore"):
-        start = propagator.run(posterior.nodes[weights.argmax()].theta, Sites.initial(rows)).next_sites
+        start = propagator.run(posterior.likeliest.theta, Sites.initial(rows), tolerance).next_sites
 
         def at(index: int) -> tuple[np.ndarray, ...]:
             with np.errstate(all="ignore"):
-                return _at_node(propagator.run(posterior.nodes[index].theta, start))
+                return _at_node(propagator.run(posterior.nodes[index].theta, start, tolerance))
 
         for first in range(0, len(weights), WORKERS):
             progress(first / len(weights), "Leaving out each area in turn")
