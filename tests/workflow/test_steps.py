@@ -65,7 +65,7 @@ def test_a_new_threshold_needs_no_refit(monkeypatch):
     pipeline = pipeline_of(cost="cost")
     alone = bc.fit(policies(), pipeline.graph(), area="area", cost="cost", threshold=0.2, **COUNTS)
     factors, at_zero = pipeline.factors(), pipeline.estimate().areas["p_exceed"].copy()
-    monkeypatch.setattr(smoothing, "infer", lambda *_: pytest.fail("The model was fitted again."))
+    monkeypatch.setattr(smoothing, "posterior_of", lambda *_: pytest.fail("The model was fitted again."))
     raised = pipeline.updated(threshold=0.2)
     assert raised.is_fitted
     assert raised.factors() is factors
