@@ -57,7 +57,7 @@ def test_the_tables_have_every_area_in_every_period(files):
 
 
 def test_periods_are_text_in_the_workbook(files):
-    sheets = pd.read_excel(io.BytesIO(files["factors.xlsx"]), sheet_name=None, dtype=object)
+    sheets = pd.read_excel(io.BytesIO(files["factors.xlsx"]), sheet_name=None, dtype=object, engine="calamine")
     for name in ("Periods", "Area periods", "Severity area periods"):
         assert sheets[name]["period"].head(5).tolist() == YEARS
     assert {"Hold-out", "Reading of time"} <= set(sheets["Method"]["item"])
@@ -65,7 +65,7 @@ def test_periods_are_text_in_the_workbook(files):
 
 def test_a_table_too_long_for_a_sheet_is_left_out_and_said(pipeline, monkeypatch):
     monkeypatch.setattr(outputs, "_MOST_AREA_PERIODS", 110)
-    sheets = pd.read_excel(io.BytesIO(EXPORTS["xlsx"].build(pipeline)), sheet_name=None)
+    sheets = pd.read_excel(io.BytesIO(EXPORTS["xlsx"].build(pipeline)), sheet_name=None, engine="calamine")
     assert "Area periods" not in sheets
     assert "area_periods.csv has 125 rows, too many for a sheet." in sheets["Method"]["value"].tolist()
 
@@ -110,6 +110,27 @@ def test_a_study_opens_whole_without_a_fit(pipeline, monkeypatch):
 def test_a_reopened_study_prices_another_period(pipeline):
     reopened, fitted = (each.updated(period="2018").factors() for each in (opened(study_bytes(pipeline)), pipeline))
     pd.testing.assert_frame_equal(reopened.table, fitted.table, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("2019Q2", "2019Q3", "2019Q4", "2020Q1"),
+        ("2019-10", "2019-11", "2019-12", "2020-01"),
+        ("2016/17", "2017/18", "2018/19", "2019/20"),
+        ("2017-06-30", "2018-06-30", "2019-06-30", "2020-06-30"),
+    ],
+    ids=["quarters", "months", "seasons", "dates"],
+)
+def test_labels_stay_as_written_through_a_study_and_its_hold_out(labels):
+    table = panel(years=range(4))[0]
+    fitted = over_time(table.assign(year=np.array(labels)[table["year"]]), period=labels[1])
+    fitted.fit()
+    files = result_files(reopened := opened(study_bytes(fitted)))
+    assert pd.read_csv(io.BytesIO(files["periods.csv"]))["period"].tolist()[:4] == list(labels)
+    assert json.loads(files["run.json"])["factors"]["period"] == labels[1]
+    assert reopened.validate().held_out == labels[-1]
+    pd.testing.assert_frame_equal(reopened.validation().table, over_time(table).validate().table)
 
 
 def test_a_study_that_lacks_some_periods_is_damaged(pipeline):

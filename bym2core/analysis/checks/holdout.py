@@ -39,7 +39,7 @@ def hold_out(smoothing: Smoothing, progress: Progress = no_progress) -> Validati
         found = forecasts(split, progress)
     except InputError as error:
         raise InputError(f"The periods before {labels[-1]} cannot be fitted by themselves. {error.note.text}") from None
-    scored = np.isfinite(list(found.predictors.values())).all(axis=0)
+    scored = np.isfinite(np.sum(list(found.predictors.values()), axis=0))
     area = data.area[split.held_out][scored]
     _require_scorable(rows.take(scored), area, labels[-1])
     areas = group_rows(area)
