@@ -20,7 +20,18 @@ def test_the_public_surface_is_what_was_promised():
 
     assert all(getattr(bc, name) for name in bc.__all__)
     assert public(bc.Fit) == {
-        *("parameters", "areas", "graph", "converged", "log_marginal_likelihood", "priors", "severity", "marginal"),
+        *(
+            "parameters",
+            "areas",
+            "area_periods",
+            "periods",
+            "graph",
+            "converged",
+            "log_marginal_likelihood",
+            "priors",
+            "severity",
+            "marginal",
+        ),
         *("factors", "bands", "draws", "diagnostics", "sensitivity", "cross_validate", "map", "curves"),
     }
     assert public(bc.Study) - public(bc.Fit) == {"settings", "refit", "write", "save"}
