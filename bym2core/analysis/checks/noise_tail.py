@@ -13,8 +13,8 @@ from scipy import special
 
 from bym2core.inference.ep.propagation import Propagator
 from bym2core.inference.hyper.mode import find_mode
+from bym2core.inference.integrated import Integrated
 from bym2core.inference.linear.solvers import NumericalError
-from bym2core.inference.posterior import Posterior
 from bym2core.messages import no_progress
 from bym2core.model.kinds import NOISE
 
@@ -30,7 +30,7 @@ class NoiseTail:
     """The posterior mean of the noise's log precision, less the nodes' mean."""
 
 
-def noise_tail(posterior: Posterior, propagator: Propagator) -> NoiseTail:
+def noise_tail(posterior: Integrated, propagator: Propagator) -> NoiseTail:
     space = posterior.space
     if NOISE not in space.names:
         return NoiseTail()
@@ -50,10 +50,12 @@ def _moments(theta: np.ndarray, log_mass: np.ndarray) -> np.ndarray:
     return np.array([mean, np.exp(log_mass) @ (half - mean) ** 2, special.logsumexp(log_mass + half)])
 
 
-def _beyond_the_grid(posterior: Posterior, propagator: Propagator, axis: int, end: float) -> tuple[np.ndarray, ...]:
+def _beyond_the_grid(posterior: Integrated, propagator: Propagator, axis: int, end: float) -> tuple[np.ndarray, ...]:
     """Points past `end` and their log posterior masses: the prior, times the evidence of a model without noise."""
     problem, space, nothing = posterior.problem, posterior.space, (np.zeros(0), np.zeros(0))
     prior, rows = space.priors[axis], problem.rows
+    if problem.time:  # There is no grid, and the points cover the prior's whole range.
+        return nothing
     # With more rows than the effects and coefficients can pass through, there is certainly noise.
     if end >= prior.bounds[1] or len(rows) > len(rows.by_node.first_row) + len(problem.design.names):
         return nothing
