@@ -74,6 +74,16 @@ def coverage(graph: bc.Graph, family: str, events: float, random: np.random.Gene
     return found | {"converged": float(fit.converged)}
 
 
+def print_coverage(runs: dict[str, pd.DataFrame]) -> None:
+    runs["All"] = pd.concat(runs.values())
+    print("Coverage in per cent, with its standard error")
+    table = {
+        title: run.apply(lambda hits: f"{100 * hits.mean():.1f} ({100 * hits.sem():.1f})")
+        for title, run in runs.items()
+    }
+    print(pd.DataFrame(table).T.rename(columns={"x": "slope"}).to_string())
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sets", type=int, default=150, help="data sets for each scenario")
@@ -83,13 +93,7 @@ def main() -> None:
         title: pd.DataFrame([coverage(graph, *scenario, np.random.default_rng([number, k])) for k in range(sets)])
         for number, (title, scenario) in enumerate(SCENARIOS.items())
     }
-    runs["All"] = pd.concat(runs.values())
-    print("Coverage in per cent, with its standard error")
-    table = {
-        title: run.apply(lambda hits: f"{100 * hits.mean():.1f} ({100 * hits.sem():.1f})")
-        for title, run in runs.items()
-    }
-    print(pd.DataFrame(table).T.rename(columns={"x": "slope"}).to_string())
+    print_coverage(runs)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Writes the inputs of `benchmarks.speed`: python -m benchmarks.inputs FOLDER KIND AREAS [ROWS]."""
+"""Writes the inputs of `benchmarks.speed`: python -m benchmarks.inputs FOLDER KIND AREAS [ROWS OR PERIODS]."""
 
 import sys
 from pathlib import Path
@@ -22,7 +22,8 @@ def write(folder: Path, kind: str, areas: int, rows: int = 0) -> None:
         return
     np.save(folder / f"ids_{areas}.npy", np.array(graph.ids, dtype=str))
     np.save(folder / f"links_{areas}.npy", graph._pairs)
-    synthetic.counts(graph).to_parquet(folder / f"counts_{areas}.parquet")
+    table = synthetic.counts_over_time(graph, rows) if kind == "periods" else synthetic.counts(graph)
+    table.to_parquet(folder / f"counts_{areas}.parquet")
 
 
 if __name__ == "__main__":

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csgraph
 
 import bym2core as bc
 from benchmarks.synthetic import RATING_FACTORS
@@ -58,6 +59,22 @@ def engine(folder: Path, areas: int) -> dict[str, float]:
         "fit / factorisation": found["fit"] / one,
         "fill (millions)": fill / 1e6,
     }
+
+
+def over_time(folder: Path, areas: int, interaction: str, late: str = "") -> dict[str, float]:
+    """With `late`, the quarter of the map that lies furthest from its first area has only the later periods."""
+    graph, table = load(folder, areas)
+    if late:
+        steps = pd.Series(csgraph.shortest_path(graph.to_sparse(), unweighted=True, indices=0), graph.ids)
+        far = table["area"].map(steps > steps.quantile(0.75))
+        table = table[~far | (table["period"] > table["period"].max() / 2)]
+    warm_up()
+    settings: dict[str, Any] = {"area": "area", "response": "events", "exposure": "exposure"}
+    start = time.perf_counter()
+    fit = bc.fit(table, graph, time="period", interaction=interaction, forecast=1, **settings)
+    found = {"fit": time.perf_counter() - start, "factors": seconds_of(fit.factors)}
+    assert fit.converged
+    return found | {"pooled": seconds_of(lambda: bc.fit(table, graph, **settings))}
 
 
 def policies(folder: Path, areas: int, role: str) -> dict[str, float]:
@@ -121,7 +138,9 @@ def nuts(folder: Path, areas: int) -> dict[str, float]:
     }
 
 
-JOBS: dict[str, Callable[..., dict[str, float]]] = {job.__name__: job for job in (engine, policies, boundaries, nuts)}
+JOBS: dict[str, Callable[..., dict[str, float]]] = {
+    job.__name__: job for job in (engine, over_time, policies, boundaries, nuts)
+}
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bc.FitWarning)

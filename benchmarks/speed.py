@@ -44,6 +44,27 @@ def huge(folder: Path) -> None:
     engine(folder, (112_000, 250_000), repeats=1)
 
 
+def periods(folder: Path) -> None:
+    for areas, count, *job in (
+        (100, 20, "type2"),
+        (100, 20, "both"),
+        (1_146, 10, "both"),
+        (1_146, 10, "both", "late"),
+        *((2_000, count, "type4") for count in (5, 10, 25, 50)),
+        (7_907, 25, "type4"),
+        (7_907, 25, "both"),
+    ):
+        python("benchmarks.inputs", folder, "periods", areas, count)
+        report(
+            f"{areas:,} areas by {count} periods, {' '.join(job)}",
+            "over_time",
+            folder,
+            areas,
+            *job,
+            solvers=SOLVERS[:1],
+        )
+
+
 def policies(folder: Path) -> None:
     for areas, rows, role in ((1_146, 163_212, "covariates"), (11_200, 5_000_000, "rating_factors")):
         python("benchmarks.inputs", folder, "policies", areas, rows)
@@ -81,7 +102,7 @@ def nuts(folder: Path) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (engine, huge, policies, maps, command, nuts)}
+    parts = {part.__name__: part for part in (engine, huge, periods, policies, maps, command, nuts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts), help="the parts to run")
     with tempfile.TemporaryDirectory() as folder:

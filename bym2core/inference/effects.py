@@ -8,7 +8,7 @@ import numpy as np
 from bym2core.inference.hyper.mixture import Mixture, skewed
 from bym2core.inference.integrated import Integrated
 
-MANY_AREAS = 500  # In effect, by their weights. An average of so many hardly varies, so one node's covariances serve.
+MANY_AREAS = 500  # An average of so many hardly varies, so one node's covariances serve for all.
 _CELLS_AT_ONCE = 2_000_000  # Draws times areas, which bounds the memory of a batch.
 _LARGEST_SCORE = 8  # No true normal score gets here.
 

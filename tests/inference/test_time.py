@@ -16,7 +16,7 @@ from bym2core.inference.ep.sites import Sites
 from bym2core.inference.hyper.mode import loading_score
 from bym2core.inference.joint import effects_of
 from bym2core.inference.linear.solvers import NumericalError
-from bym2core.inference.time import short_cuts
+from bym2core.inference.time import joint, short_cuts
 from bym2core.inference.time.blocks import inverted
 from bym2core.model.assembly import Dataset
 from bym2core.notes import Caution
@@ -167,6 +167,20 @@ def test_contrasts_of_the_lasting_effects(period, base, folded):
     np.testing.assert_allclose(found[0], mean, atol=1e-3)
     others = reference < 1
     np.testing.assert_allclose(np.sqrt(found[1])[others], sd[others], rtol=SD_ERROR)
+
+
+def test_on_a_large_map_one_nodes_covariances_serve_for_all(monkeypatch):
+    adjacency = dense.rook(7, 7)
+    rows = dense_time.table(adjacency, 4, gaps=False)
+    fit = fitted(rows, adjacency, response="count", exposure="exposure", covariates=["x"], interaction="drift")
+    effects, reference = (
+        effects_of(fit.posterior, 4),
+        np.bincount(rows["area"], rows["exposure"] / rows["exposure"].sum()),
+    )
+    each = effects.contrast(reference).cumulants()[1]
+    monkeypatch.setattr(joint, "MANY_AREAS", 0)
+    error = np.abs(effects.contrast(reference).cumulants()[1] / each - 1).max()
+    assert 0 < error < 0.02
 
 
 @pytest.mark.parametrize("period", [1, PERIODS + 1])

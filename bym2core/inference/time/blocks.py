@@ -5,7 +5,7 @@ import numpy as np
 from bym2core.inference.linear.solvers import NumericalError
 from bym2core.inference.runtime import compiled
 
-_LANES = 16  # Areas that are inverted side by side, so that the innermost loop vectorises.
+_LANES = 64  # Areas that are inverted side by side, so that the innermost loop vectorises.
 
 
 def inverted(matrices: np.ndarray, diagonals: np.ndarray) -> tuple[np.ndarray, float]:
@@ -52,9 +52,10 @@ def outer_sum(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 def _invert(matrices: np.ndarray, diagonals: np.ndarray, inverses: np.ndarray, pivots: np.ndarray) -> None:
     """By the sweep operator on the lower triangle, which leaves minus the inverse."""
     count, size = diagonals.shape
-    work, column, scaled = np.empty((size, size, _LANES)), np.empty((size, _LANES)), np.empty((size, _LANES))
-    for first in range(0, count, _LANES):
-        for lane in range(_LANES):
+    lanes = min(_LANES, count)  # Not a constant, or the loops over it would be unrolled and not vectorised.
+    work, column, scaled = np.empty((size, size, lanes)), np.empty((size, lanes)), np.empty((size, lanes))
+    for first in range(0, count, lanes):
+        for lane in range(lanes):
             area = min(first + lane, count - 1)
             given = matrices[area % len(matrices)]
             for a in range(size):
@@ -64,24 +65,24 @@ def _invert(matrices: np.ndarray, diagonals: np.ndarray, inverses: np.ndarray, p
         for k in range(size):
             for a in range(size):
                 row, place = max(a, k), min(a, k)
-                for lane in range(_LANES):
+                for lane in range(lanes):
                     column[a, lane] = work[row, place, lane]
-            for lane in range(_LANES):
+            for lane in range(lanes):
                 pivots[min(first + lane, count - 1), k] = column[k, lane]
                 scaled[k, lane] = -1.0 / column[k, lane]
             for a in range(size):
                 if a != k:
-                    for lane in range(_LANES):
+                    for lane in range(lanes):
                         scaled[a, lane] = -column[a, lane] * scaled[k, lane]
             for a in range(size):
                 for b in range(a + 1):
-                    for lane in range(_LANES):
+                    for lane in range(lanes):
                         work[a, b, lane] -= scaled[a, lane] * column[b, lane]
             for a in range(size):
                 row, place = max(a, k), min(a, k)
-                for lane in range(_LANES):
+                for lane in range(lanes):
                     work[row, place, lane] = scaled[a, lane]
-        for lane in range(min(_LANES, count - first)):
+        for lane in range(min(lanes, count - first)):
             for a in range(size):
                 for b in range(a + 1):
                     inverses[first + lane, a, b] = inverses[first + lane, b, a] = -work[a, b, lane]

@@ -17,6 +17,7 @@ from bym2core.inference.time.moments import LASTING, Combination, spectra_of
 from bym2core.inference.time.posterior import TimePosterior
 from bym2core.model.time import Part
 
+_SPREAD_OVER = 20  # Areas in effect, by their weights.
 _MAGNIFIED_SD = 1e3  # A solve's tolerance is absolute, and a covariance is a small difference of its results.
 
 
@@ -48,8 +49,10 @@ class LastingEffects:
         spread = np.array([posterior.prior.fields.covariance_times(reference[:, None])[:, 0], reference])
 
         def at(node: NodeSummary) -> np.ndarray:
-            moments, shared = posterior.period_moments(node, "lasting", self.period), everywhere
-            if shared is None:
+            moments = posterior.period_moments(node, "lasting", self.period)
+            if typical is not None:
+                shared = typical * posterior.period_moments(node, "lasting", self._last_seen)[1]
+            else:
                 conditional = posterior.conditional(node)
                 shared = self._with_average(conditional, spread, on_beta)
                 if covariates is not None:
@@ -58,9 +61,12 @@ class LastingEffects:
             return against_average(moments, shared + self._to_come(node) @ spread, reference)
 
         with single_threaded_blas():
-            everywhere = None
-            if covariates is None and 0 < reference @ reference < 1 / MANY_AREAS:
-                everywhere = self._with_average(posterior.conditional(posterior.likeliest), spread, on_beta)
+            typical = None
+            if covariates is None and len(reference) > MANY_AREAS and 0 < reference @ reference < 1 / _SPREAD_OVER:
+                # Such an average takes little of any area's variance, and at every node about the same share.
+                node = posterior.likeliest
+                typical = self._with_average(posterior.conditional(node), spread, on_beta)
+                typical /= posterior.period_moments(node, "lasting", self._last_seen)[1]
             return Mixture(posterior.weights, posterior.at_each_node(at))
 
     def _with_average(self, conditional: TimeConditional, spread: np.ndarray, on_beta: np.ndarray) -> np.ndarray:
