@@ -56,7 +56,7 @@ def periods(folder: Path) -> None:
     ):
         python("benchmarks.inputs", folder, "periods", areas, count)
         report(
-            f"{areas:,} areas by {count} periods, {' '.join(job)}",
+            f"{areas:,} areas by {count} periods, {' '.join(map(str, job))}",
             "over_time",
             folder,
             areas,

@@ -17,11 +17,9 @@ FAMILY_NAMES = ("poisson", "gaussian", "binomial", "gamma", "tweedie")
 MODEL_NAMES = ("bym2", "bym", "besag", "iid", "rw2diid")
 INTERACTION_NAMES = ("both", "drift", "shocks", "none", "type1", "type2", "type3", "type4")
 EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "map", "png", "svg", "report", "study")
+FIELD_OPTIONS = ("constr", "scale_model", "adjust_components", "diagonal", "rankdef")
 # The settings that belong to one latent model, and that another does not take over for a comparison.
-LATENT_OPTIONS = (
-    "prior", "initial", "fixed", "constr", "scale_model", "adjust_components", "diagonal", "rankdef", "row", "column",
-    "component_levels",
-)  # fmt: skip
+LATENT_OPTIONS = ("prior", "initial", "fixed", *FIELD_OPTIONS, "row", "column", "component_levels")
 
 
 def _edges(column: str, given: Any) -> str:
@@ -177,9 +175,10 @@ class ModelSettings(Group):
         return tuple(dict.fromkeys([*self.covariates, *self.smooth]))
 
     def for_rows(self) -> Self:
-        """Only what decides how the rows are read: the columns, the family and the latent model."""
+        """Only what decides how the rows are read: the columns, the family, and the latent model with its options."""
         columns = (setting.name for setting in fields(self) if setting.metadata["kind"] in ("column", "columns"))
-        return type(self)(**{name: getattr(self, name) for name in (*columns, "family", "model", "suppressed")})
+        kept = (*columns, "family", "model", "suppressed", *FIELD_OPTIONS)
+        return type(self)(**{name: getattr(self, name) for name in kept})
 
     def for_fit(self) -> Self:
         """Without the threshold, which changes only how a fit is summarised."""
