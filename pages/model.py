@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import frame
-from bym2core.ui.sections import model, priors
+from bym2core.ui.sections import model, over_time, priors
 
 with frame.page("model") as pipeline:
     frame.title("model", "Model", "Choose the columns, then fit. Everything else has a sound default.")
@@ -15,6 +15,7 @@ with frame.page("model") as pipeline:
         model.adjustment(pipeline)
     with third:
         model.smoothing(pipeline)
+        over_time.choices(pipeline)
     priors.priors(pipeline)
     model.expert_options(pipeline)
     model.fit_button(pipeline)

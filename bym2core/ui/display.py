@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import InputError, counted
-from bym2core.notes import Caution
+from bym2core.notes import Caution, as_note
 from bym2core.ui import remedies
 from bym2core.ui.glossary import HELP
 from bym2core.ui.state import change, visit
@@ -52,19 +52,26 @@ def reported() -> Iterator[None]:
 
 
 def notes(said: Iterable[str], title: str = "", apply: remedies.Apply = change) -> None:
-    """Cautions stand in the open. Other notes are folded away under the title, if there is one."""
+    """Cautions and the offer of a fit over time stand in the open. The rest are folded away under any title."""
     said = list(dict.fromkeys(said))
-    others = [note for note in said if not isinstance(note, Caution)]
+    others = [note for note in said if not isinstance(note, Caution) and not _offers_time(note)]
     with st.container():
         for note in said:
             if isinstance(note, Caution):
                 st.warning(remedies.worded(note), icon=":material/warning:")
                 remedies.buttons(note, apply)
+            elif _offers_time(note):
+                st.info(remedies.worded(note), icon=":material/timeline:")
+                remedies.buttons(as_note(note), apply)
         if others and title:
             with st.expander(f"{title} ({counted(len(others), 'note')})"):
                 st.markdown("\n".join(f"- {remedies.worded(note)}" for note in others))
         elif others:
             st.caption(" ".join(map(remedies.worded, others)))
+
+
+def _offers_time(note: str) -> bool:
+    return any(remedy.keywords.get("time") for remedy in as_note(note).remedies)
 
 
 def heading(title: str, term: str = "") -> None:

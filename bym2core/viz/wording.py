@@ -18,12 +18,32 @@ WORDS = {
     "health": Words("cases", "population", "relative risk", "Relative risks", "Disease mapping report"),
 }
 
+TIME_SYMBOLS = {
+    "sigma_time": "σ of the course",
+    "sigma_drift": "σ of drift",
+    "phi_drift": "φ of drift",
+    "sigma_shock": "σ of shocks",
+    "phi_shock": "φ of shocks",
+}
+
 SYMBOLS = {
     "sigma": "σ",
     "phi": "φ",
     "sigma_structured": "structured σ",
     "sigma_unstructured": "unstructured σ",
     "noise_sd": "noise sd",
+    **TIME_SYMBOLS,
+}
+
+INTERACTION_TITLES = {
+    "both": "Lasting drift and passing shocks",
+    "drift": "Lasting drift only",
+    "shocks": "Passing shocks only",
+    "none": "No change of their own",
+    "type1": "Knorr-Held type I: local shocks",
+    "type2": "Knorr-Held type II: local drift",
+    "type3": "Knorr-Held type III: regional shocks",
+    "type4": "Knorr-Held type IV: regional drift",
 }
 
 SEVERITY_TITLES = {"gamma": "the mean cost of a claim", "lognormal": "the log of the average cost per claim"}

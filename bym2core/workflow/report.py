@@ -2,17 +2,20 @@
 
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
-from bym2core.viz.charts import fit_charts, plots
+from bym2core.viz.charts import fit_charts, plots, time_charts
+from bym2core.viz.maps.layers import result_timeline
+from bym2core.viz.maps.period_layers import LASTING, TOTAL, has_drift
+from bym2core.viz.maps.small_multiples import small_multiples
 from bym2core.viz.maps.static import static_map
 from bym2core.viz.report.page import embedded, report_page
-from bym2core.viz.wording import SCORE_TITLES, SEVERITY_TITLES
+from bym2core.viz.wording import INTERACTION_TITLES, SCORE_TITLES, SEVERITY_TITLES
 from bym2core.workflow.changes import changes_of
 from bym2core.workflow.code import shell_command
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import run_record
-from bym2core.workflow.views import quantities, words_of
+from bym2core.workflow.views import factors_period, quantities, words_of
 
-_MAPPED = ("raw", "total", "structured", "p_exceed", "factor", "band", "change")
+_MAPPED = ("raw", "total", "structured", "p_exceed", "trend", "p_rise", "factor", "band", "change")
 _ROWS_SHOWN = 1_500
 
 
@@ -28,11 +31,13 @@ def report_html(pipeline: Pipeline) -> str:
         **{name: fit_charts.hyperparameter_chart(estimate, name) for name in estimate.curves},
         **{f"curve {name}": fit_charts.curve_chart(estimate, name) for name in estimate.smooth_terms},
         **{f"severity curve {name}": fit_charts.curve_chart(of, name) for of in severities for name in of.smooth_terms},
+        "course": time_charts.course_chart(estimate) if estimate.over_time else None,
+        **{"severity course": time_charts.course_chart(of) for of in severities if of.over_time},
         "shrinkage": fit_charts.shrinkage_chart(estimate),
         "ranked": fit_charts.ranked_chart(estimate),
         "pit": fit_charts.pit_chart(diagnostics),
         "moran": fit_charts.moran_chart(diagnostics, "residual"),
-        "lift": plots.lift_chart(validation.lift) if validation else None,
+        "lift": fit_charts.lift_chart(validation, not FAMILIES[settings.family].measured) if validation else None,
         "change": None
         if changed is None
         else plots.change_chart(changed["change"].to_numpy(), changed["exposure"].to_numpy()),
@@ -50,6 +55,8 @@ def report_html(pipeline: Pipeline) -> str:
         severity=smoothing.severity.estimate if smoothing.severity else None,
         severity_title=SEVERITY_TITLES[settings.severity_model],
         totals="costs" if FAMILIES[settings.family].in_money else "counts",
+        interaction=INTERACTION_TITLES[settings.interaction],
+        period=factors_period(pipeline),
         factors=factors,
         factor_table=table.head(_ROWS_SHOWN),
         diagnostics=diagnostics,
@@ -60,7 +67,7 @@ def report_html(pipeline: Pipeline) -> str:
         },
         sensitivity=pipeline.sensitivity.finished(),
         validation=validation,
-        maps=_maps(pipeline),
+        maps=_maps(pipeline) | _period_maps(pipeline),
         pictures={name: embedded(chart) for name, chart in figures.items() if chart is not None},
         command=shell_command(pipeline),
     )
@@ -77,4 +84,17 @@ def _maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
         )
         for quantity in every
         if quantity.key in _MAPPED
+    }
+
+
+def _period_maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
+    """Of the effects that change. Without drift, the lasting effect is the same map in every period."""
+    timeline = result_timeline(pipeline.fit(), words_of(pipeline))
+    if timeline is None or not pipeline.inputs.areas:
+        return {}
+    changing = (LASTING, TOTAL) if has_drift(pipeline.estimate()) else (TOTAL,)
+    return {
+        each.key: (f"{each.title} by period", embedded(small_multiples(pipeline.outline(), timeline, each)))
+        for each in timeline.quantities
+        if each.key in changing
     }

@@ -1,6 +1,7 @@
 """The maps of a pipeline. Those that the app shows are steps, whose results are whole pages."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import folium
 
@@ -8,11 +9,13 @@ from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.graph.graph import Graph
 from bym2core.viz.maps.interactive import choropleth, neighbour_map, page, preview_map
-from bym2core.viz.maps.layers import area_details, factor_quantities, result_quantities
+from bym2core.viz.maps.layers import area_details, factor_quantities, result_quantities, result_timeline
 from bym2core.viz.maps.outline import Outline
-from bym2core.viz.maps.quantity import Quantity
+from bym2core.viz.maps.period_layers import RAW, period_titles
+from bym2core.viz.maps.quantity import Quantity, Timeline
 from bym2core.viz.wording import WORDS, Words
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.record import priced_period
 from bym2core.workflow.steps import Step
 
 
@@ -25,7 +28,13 @@ class FittedMap:
     names: list[str] | None
     words: Words
 
-    def showing(self, quantities: list[Quantity], beside: str | None, dark: bool | None = None) -> folium.Map:
+    def showing(
+        self,
+        quantities: list[Quantity],
+        beside: str | None = None,
+        dark: bool | None = None,
+        timeline: Timeline | None = None,
+    ) -> folium.Map:
         return choropleth(
             self.outline,
             quantities,
@@ -33,26 +42,41 @@ class FittedMap:
             names=self.names,
             no_data=~self.fit.estimate.has_data,
             details=area_details(self.fit, self.words),
+            timeline=timeline,
             beside=beside,
             dark=dark,
         )
 
-    def results(self, dark: bool | None = None) -> folium.Map:
-        return self.showing(result_quantities(self.fit, self.words), "raw", dark)
+    def results(self, dark: bool | None = None, more: Sequence[Quantity] = ()) -> folium.Map:
+        timeline = result_timeline(self.fit, self.words)
+        return self.showing([*result_quantities(self.fit, self.words), *more], _raw_key(timeline), dark, timeline)
+
+
+def _raw_key(timeline: Timeline | None) -> str:
+    return RAW if timeline else "raw"
 
 
 def words_of(pipeline: Pipeline) -> Words:
     return WORDS[pipeline.settings.display.field]
 
 
+def factors_period(pipeline: Pipeline) -> str | None:
+    """The title of the period that the factors are for, which says if it is a forecast. None without time."""
+    over_time, period = pipeline.smoothing().estimate.over_time, priced_period(pipeline)
+    return period_titles(over_time)[period] if over_time and period else None
+
+
 def quantities(pipeline: Pipeline) -> list[Quantity]:
-    """Everything that can be mapped: the fit's quantities, then the factors'."""
-    words = words_of(pipeline)
-    return [*result_quantities(pipeline.fit(), words), *factor_quantities(pipeline.factors(), words)]
+    """Everything that has one value for each area: the fit's quantities, then the factors'."""
+    return [*result_quantities(pipeline.fit(), words_of(pipeline)), *_of_factors(pipeline)]
+
+
+def _of_factors(pipeline: Pipeline) -> list[Quantity]:
+    return factor_quantities(pipeline.factors(), words_of(pipeline), factors_period(pipeline))
 
 
 def whole_map(pipeline: Pipeline) -> folium.Map:
-    return _fitted(pipeline)().showing(quantities(pipeline), "raw")
+    return _fitted(pipeline)().results(more=_of_factors(pipeline))
 
 
 def results_page(pipeline: Pipeline, dark: bool) -> Step[str]:
@@ -64,11 +88,11 @@ def severity_page(pipeline: Pipeline, dark: bool) -> Step[str]:
 
 
 def factors_page(pipeline: Pipeline, dark: bool) -> Step[str]:
-    return _fitted(pipeline).then(_factors, pipeline.factors.output, dark)
+    return _fitted(pipeline).then(_factors, pipeline.factors.output, factors_period(pipeline), dark)
 
 
 def change_page(pipeline: Pipeline, dark: bool) -> Step[str]:
-    return _fitted(pipeline).then(_change, pipeline.factors.output, dark)
+    return _fitted(pipeline).then(_change, pipeline.factors.output, factors_period(pipeline), dark)
 
 
 def neighbours_page(pipeline: Pipeline, dark: bool) -> Step[str]:
@@ -92,18 +116,29 @@ def _severity(fitted: FittedMap, dark: bool) -> str:
     severity = fitted.fit.severity
     assert severity is not None
     shown, no_claims = result_quantities(severity, fitted.words), ~severity.estimate.has_data
-    graph, names = severity.data.graph, fitted.names
-    return page(choropleth(fitted.outline, shown, graph=graph, names=names, no_data=no_claims, beside="raw", dark=dark))
+    timeline = result_timeline(severity, fitted.words)
+    return page(
+        choropleth(
+            fitted.outline,
+            shown,
+            graph=severity.data.graph,
+            names=fitted.names,
+            no_data=no_claims,
+            timeline=timeline and replace(timeline, details={}),
+            beside=_raw_key(timeline),
+            dark=dark,
+        )
+    )
 
 
-def _factors(fitted: FittedMap, factors: Factors, dark: bool) -> str:
+def _factors(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:
     """It starts on the bands' values where there are bands."""
-    shown = sorted(factor_quantities(factors, fitted.words), key=lambda quantity: quantity.key != "band_factor")
+    shown = sorted(factor_quantities(factors, fitted.words, period), key=lambda quantity: quantity.key != "band_factor")
     return page(fitted.showing(shown, None, dark))
 
 
-def _change(fitted: FittedMap, factors: Factors, dark: bool) -> str:
-    by_key = {quantity.key: quantity for quantity in factor_quantities(factors, fitted.words)}
+def _change(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:
+    by_key = {quantity.key: quantity for quantity in factor_quantities(factors, fitted.words, period)}
     return page(fitted.showing([by_key[key] for key in ("change", "current")], None, dark))
 
 

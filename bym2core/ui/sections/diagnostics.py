@@ -9,17 +9,15 @@ from bym2core.model.families import FAMILIES
 from bym2core.ui import display, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
-from bym2core.ui.jobs import Work
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts
-from bym2core.viz.wording import SCORE_TITLES, figure
+from bym2core.viz.wording import SCORE_TITLES, SYMBOLS, figure
 from bym2core.workflow import comparison as compared
 from bym2core.workflow.pipeline import Pipeline
 
 _SPLIT = {"folds": 5, "seed": 0}
 _TITLES = SCORE_TITLES | {
-    "sigma": "σ",
-    "phi": "φ",
+    **SYMBOLS,
     "phi_q025": "φ 2.5%",
     "phi_q975": "φ 97.5%",
     "deviance": "Held-out deviance",
@@ -111,25 +109,38 @@ def sensitivity(pipeline: Pipeline) -> None:
     display.small_table(table.assign(**moves), _TITLES)
 
 
-def validating(pipeline: Pipeline) -> Work:
+def can_validate(pipeline: Pipeline) -> bool:
+    model = pipeline.settings.model
+    return bool(model.time) or FAMILIES[model.family].counts_claims()
+
+
+def validation_button(pipeline: Pipeline) -> None:
+    if pipeline.settings.model.time:
+        progress.button("Hold out the last period", "validation", pipeline.validation)
+        return
     split = Form.of_choices(**_SPLIT).values
-    return partial(pipeline.validate, split["folds"], split["seed"])
+    progress.button("Cross-validate", "validation", partial(pipeline.validate, split["folds"], split["seed"]))
 
 
 def validation(pipeline: Pipeline) -> None:
-    display.heading("Does it predict unseen data?", "validation")
-    if not FAMILIES[pipeline.settings.model.family].counts_claims():
+    model = pipeline.settings.model
+    display.heading("Does it predict unseen data?", "hold_out" if model.time else "validation")
+    if not can_validate(pipeline):
         st.caption("Cross-validation is for Poisson models. For this family, see the leave-one-out checks above.")
         return
-    form = Form.of_choices(**_SPLIT)
-    with st.container(horizontal=True):
-        form.number("Folds", "folds", 1, min_value=2, max_value=50, width=160)
-        form.number("Seed", "seed", 1, min_value=0, width=160)
-    progress.button("Cross-validate", "validation", validating(pipeline))
     found = pipeline.validation.finished()
+    if not model.time:
+        form = Form.of_choices(**_SPLIT)
+        with st.container(horizontal=True):
+            form.number("Folds", "folds", 1, min_value=2, max_value=50, width=160)
+            form.number("Seed", "seed", 1, min_value=0, width=160)
+        validation_button(pipeline)
+    elif found is None:
+        st.caption("The last period is forecast from the earlier ones, by this model and by simpler methods.")
+        validation_button(pipeline)
     if found is not None and not progress.is_running("validation"):
         st.info(plain(found.verdict))
         display.small_table(found.table, _TITLES)
         display.notes(found.notes)
         display.heading("Lift", "lift")
-        display.chart("Lift chart", pipeline.validation, fit_charts.lift_chart)
+        display.chart("Lift chart", pipeline.validation, fit_charts.lift_chart, not FAMILIES[model.family].measured)

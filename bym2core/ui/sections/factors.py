@@ -14,6 +14,7 @@ from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts
+from bym2core.viz.maps.period_layers import period_titles
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
 
@@ -28,6 +29,8 @@ def title(pipeline: Pipeline) -> str:
 
 def controls(pipeline: Pipeline) -> None:
     form, model = Form.of_settings(), pipeline.settings.model
+    if over_time := pipeline.smoothing().estimate.over_time:
+        form.select("Period", "period", period_titles(over_time), f"The last seen: {over_time.seen[-1]}")
     if model.cost:
         form.select("Factors of", "factor_of", _TARGETS, "Pure premium")
     pick_area(pipeline, Form(form.values, partial(_choose_base, pipeline)), "Base area", "base", "None: balanced")
@@ -73,7 +76,8 @@ def factor_map(pipeline: Pipeline, factors: Factors) -> None:
 
 
 def tables(pipeline: Pipeline, factors: Factors) -> None:
-    display.heading("The table")
+    period = views.factors_period(pipeline)
+    display.heading(plain(f"The table for {period}") if period else "The table")
     table = factors.table.drop(columns="scale", errors="ignore").dropna(axis=1, how="all")
     if names := pipeline.names():
         table.insert(0, "name", names)

@@ -83,7 +83,7 @@ def _choose_dispersion(dispersion: str | None) -> None:
 def adjustment(pipeline: Pipeline) -> None:
     display.heading("What to allow for")
     form, model, columns = Form.of_settings(), pipeline.settings.model, columns_of(pipeline)
-    taken = (model.response, model.exposure, model.trials, model.se, model.weights, model.cost)
+    taken = (model.response, model.exposure, model.trials, model.se, model.weights, model.cost, model.time)
     free = [name for name in columns.every if name not in taken]
     workflow = _workflow(pipeline)
     if FAMILIES[model.family].two_stages:

@@ -17,7 +17,7 @@ from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
 from bym2core.viz.charts.fit_charts import prior_chart
-from bym2core.viz.wording import SYMBOLS
+from bym2core.viz.wording import SYMBOLS, TIME_SYMBOLS
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.prior_preview import hyperparameter_scales, resolved_priors
 
@@ -65,13 +65,24 @@ def priors(pipeline: Pipeline) -> None:
             return
         with st.spinner("Preparing the rows and the graph"):
             scales = hyperparameter_scales(pipeline)
-        columns = dict(zip(scales, st.columns(max(2, len(scales)), gap="large"), strict=False))
+        columns = {
+            name: cell
+            for row in _rows(list(scales))
+            for name, cell in zip(row, st.columns(max(2, len(row)), gap="large"), strict=False)
+        }
         for name, scale in scales.items():
             with columns[name]:
                 _controls(pipeline.settings.model, name, float(f"{scale:.3g}"))
         for name, prior in resolved_priors(pipeline)().items():
             with columns[name]:
                 _implied(pipeline, name, prior)
+
+
+def _rows(names: list[str]) -> list[list[str]]:
+    """The map's own first, then those of the course, drift and shocks, so that each φ stands beside its σ."""
+    rows = [[name for name in names if name not in TIME_SYMBOLS]]
+    rows += [[name for name in names if name.endswith(term)] for term in ("_time", "_drift", "_shock")]
+    return [row for row in rows if row]
 
 
 def _implied(pipeline: Pipeline, name: str, prior: ResolvedPrior) -> None:

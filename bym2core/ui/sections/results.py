@@ -11,28 +11,35 @@ from bym2core.model.kinds import precision_name
 from bym2core.model.latent import MODELS
 from bym2core.ui import display
 from bym2core.ui.glossary import HELP
+from bym2core.ui.sections import over_time
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts
-from bym2core.viz.wording import SEVERITY_TITLES, SYMBOLS
+from bym2core.viz.wording import SEVERITY_TITLES, SYMBOLS, TIME_SYMBOLS
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.steps import Step
 
 _COLUMNS = {"sd": "SD", "q025": "2.5%", "q500": "Median", "q975": "97.5%"}
 _HYPERPARAMETERS = [*SYMBOLS, *map(precision_name, SYMBOLS), "dispersion"]
-_MAP_HEIGHT = 620
+_MAP_HEIGHT, _SLIDER_HEIGHT = 620, 40
 
 
 def main_map(pipeline: Pipeline) -> None:
     model = pipeline.settings.model
-    display.show_map(pipeline, views.results_page, "Results map", _MAP_HEIGHT)
+    display.show_map(pipeline, views.results_page, "Results map", _map_height(pipeline))
     size = model.expected or model.exposure or model.trials
     fitted = f"{MODELS[model.model].title}, {FAMILIES[model.family].title}: {model.response}"
     fitted += f" over {size}" if size else ""
+    fitted += f", by {model.time}" if model.time else ""
     if allowed := [*model.rating_factors, *model.strata, *model.joint_terms]:
         fitted += f", allowing for {', '.join(allowed)}"
-    st.caption(plain(f"{fitted}. Click an area for its data, its interval and its neighbours."))
+    shown = "its course" if model.time else "its interval"
+    st.caption(plain(f"{fitted}. Click an area for its data, {shown} and its neighbours."))
     display.notes(pipeline.notes(), "About the data and the fit")
+
+
+def _map_height(pipeline: Pipeline) -> int:
+    return _MAP_HEIGHT + _SLIDER_HEIGHT * bool(pipeline.settings.model.time)
 
 
 def parameters(step: Step[Estimate], of: str = "") -> None:
@@ -59,10 +66,11 @@ def parameters(step: Step[Estimate], of: str = "") -> None:
 
 def charts(step: Step[Estimate]) -> None:
     estimate = step()
-    others = [name for name in estimate.curves if name != "phi"]
+    others = [name for name in estimate.curves if name not in ("phi", *TIME_SYMBOLS)]
+    pooled = ", over all periods" if estimate.over_time else ""
     plots: list[tuple[str, str, Callable[..., Any]]] = [
-        ("Shrinkage", "shrinkage", fit_charts.shrinkage_chart),
-        ("Areas in order", "ranked", fit_charts.ranked_chart),
+        (f"Shrinkage{pooled}", "shrinkage", fit_charts.shrinkage_chart),
+        (f"Areas in order{pooled}", "ranked", fit_charts.ranked_chart),
         *[("Joint posterior", "joint", fit_charts.joint_chart)] * (estimate.joint is not None),
     ]
     cells = [cell for _ in range(0, len(plots) + len(others), 2) for cell in st.columns(2, gap="large")]
@@ -80,10 +88,13 @@ def severity(pipeline: Pipeline) -> None:
     if pipeline.fit().severity:
         st.divider()
         display.heading(f"Severity: {SEVERITY_TITLES[pipeline.settings.model.severity_model]}", "cost")
-        display.show_map(pipeline, views.severity_page, "Severity map", _MAP_HEIGHT)
+        display.show_map(pipeline, views.severity_page, "Severity map", _map_height(pipeline))
+        over_time.results(pipeline.severity_estimate, " for severity")
         parameters(pipeline.severity_estimate, " for severity")
         curves(pipeline.severity_estimate, " on severity")
         _base_glm(pipeline.severity_estimate(), "The base GLM of severity")
+        with st.container(horizontal=True):
+            over_time.downloads(pipeline.severity_estimate(), "severity_")
 
 
 def curves(step: Step[Estimate], of: str = "") -> None:
@@ -110,6 +121,7 @@ def tables(estimate: Estimate) -> None:
             display.large_table(estimate.areas)
     with st.container(horizontal=True):
         display.download_csv("Areas (CSV)", "areas.csv", lambda _: estimate.areas)
+        over_time.downloads(estimate)
         display.download_csv("Parameters (CSV)", "parameters.csv", lambda _: estimate.parameters)
         if (terms := estimate.terms) is not None:
             display.download_csv("Curves (CSV)", "curves.csv", lambda _: terms)

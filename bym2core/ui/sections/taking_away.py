@@ -6,10 +6,9 @@ import streamlit as st
 
 from bym2core.analysis.rating.factors import Factors
 from bym2core.io.source import Source
-from bym2core.model.families import FAMILIES
-from bym2core.ui import display, progress, state
+from bym2core.ui import display, state
 from bym2core.ui.form import Form
-from bym2core.ui.sections.diagnostics import validating
+from bym2core.ui.sections.diagnostics import can_validate, validation_button
 from bym2core.ui.text import plain
 from bym2core.workflow import views
 from bym2core.workflow.code import python_script, shell_command
@@ -30,17 +29,21 @@ def downloads(pipeline: Pipeline, factors: Factors) -> None:
                 display.download(export.title, export.file_name, export.mime, export.build)
     if pipeline.inputs.areas:
         _pictures(pipeline)
-    if FAMILIES[pipeline.settings.model.family].counts_claims():
+    if can_validate(pipeline):
         _proof(pipeline)
 
 
 def _proof(pipeline: Pipeline) -> None:
     """Cross-validation scores the banded table too, so a change of bands leaves the report without it."""
     if validation := pipeline.validation.finished():
-        st.caption(plain(f"The report includes cross-validation. {validation.verdict}"))
+        proof = "the hold-out of the last period" if validation.held_out else "cross-validation"
+        st.caption(plain(f"The report includes {proof}. {validation.verdict}"))
         return
-    st.caption("The report has no cross-validation yet for this model and these bands.")
-    progress.button("Cross-validate", "validation", validating(pipeline))
+    if pipeline.settings.model.time:
+        st.caption("The report has no proof yet that this model can forecast.")
+    else:
+        st.caption("The report has no cross-validation yet for this model and these bands.")
+    validation_button(pipeline)
 
 
 def _pictures(pipeline: Pipeline) -> None:

@@ -60,8 +60,8 @@ def moran_chart(diagnostics: Diagnostics, of: str, dark: bool = False) -> Figure
     return plots.moran_chart(values, lagged, "Raw value" if of == "raw" else "Residual", dark)
 
 
-def lift_chart(validation: Validation, dark: bool = False) -> Figure:
-    return plots.lift_chart(validation.lift, dark)
+def lift_chart(validation: Validation, ratio: bool, dark: bool = False) -> Figure:
+    return plots.lift_chart(validation.lift, dark, ratio)
 
 
 def change_chart(factors: Factors, dark: bool = False) -> Figure:

@@ -73,7 +73,7 @@ def curve_chart(values: np.ndarray, effects: np.ndarray, label: str, ratio: bool
     axes.axhline(int(ratio), color=theme.muted, linewidth=0.8, linestyle=DASHED)
     axes.set_xlim(values[0], values[-1])
     if ratio:
-        _log_axis(axes, "y")
+        log_axis(axes, "y")
     add_legend(axes, theme, [(line, "Effect"), (band, "95% interval")])
     return figure
 
@@ -93,8 +93,8 @@ def shrinkage_chart(raw: np.ndarray, smoothed: np.ndarray, size: np.ndarray, rat
         edge = np.full(zero.sum(), min(raw[~zero].min(initial=1), smoothed.min()) / 1.4)
         entries.append((_scatter(axes, edge, smoothed[zero], dots[zero], theme.accent, "<"), "Raw ratio of 0"))
     if ratio:
-        _log_axis(axes, "x")
-        _log_axis(axes, "y")
+        log_axis(axes, "x")
+        log_axis(axes, "y")
     ends = axes.get_xlim()
     axes.set(xlim=ends, ylim=axes.get_ylim())
     (diagonal,) = axes.plot(ends, ends, color=theme.muted, linewidth=1, linestyle=DASHED)
@@ -131,7 +131,7 @@ def ranked_chart(centre: np.ndarray, lower: np.ndarray, upper: np.ndarray, ratio
     if not drawn.all():
         axes.set_xlabel(f"Areas, from lowest to highest ({drawn.sum():,} of {len(rank):,} intervals drawn)")
     if ratio:
-        _log_axis(axes, "y")
+        log_axis(axes, "y")
     add_legend(axes, theme, entries)
     return figure
 
@@ -175,9 +175,9 @@ def moran_chart(values: np.ndarray, lagged: np.ndarray, label: str, dark: bool =
     return figure
 
 
-def lift_chart(lift: pd.DataFrame, dark: bool = False) -> Figure:
-    """One panel for each `method`: `predicted` and `observed` relativities by `group`, on one scale."""
-    figure, first, theme = chart(dark, "", "Relativity")
+def lift_chart(lift: pd.DataFrame, dark: bool = False, ratio: bool = True) -> Figure:
+    """One panel for each `method`: `predicted` and `observed` relativities or differences by `group`, on one scale."""
+    figure, first, theme = chart(dark, "", "")
     methods = list(lift.groupby("method", sort=False, observed=True))
     if not methods:
         return _empty(figure, first, theme)
@@ -190,7 +190,7 @@ def lift_chart(lift: pd.DataFrame, dark: bool = False) -> Figure:
     for place, (method, groups) in enumerate(methods):
         axes = add_axes(figure, theme, cells[place], sharey=panels[0] if panels else None)
         groups = groups.sort_values("group")
-        axes.axhline(1, color=theme.muted, linewidth=0.8, linestyle=DASHED)
+        axes.axhline(int(ratio), color=theme.muted, linewidth=0.8, linestyle=DASHED)
         (predicted,) = axes.plot(groups["group"], groups["predicted"], ".-", color=theme.main, linewidth=1.6)
         (observed,) = axes.plot(groups["group"], groups["observed"], "o", color=theme.accent, markersize=4.5)
         axes.set_title(str(method), loc="left", fontsize=10, color=theme.text, parse_math=False)
@@ -199,7 +199,7 @@ def lift_chart(lift: pd.DataFrame, dark: bool = False) -> Figure:
         axes.tick_params(labelleft=place % columns == 0)
         panels.append(axes)
     figure.supxlabel("Group, from lowest predicted to highest", fontsize=10, color=theme.text)
-    figure.supylabel("Relativity", fontsize=10, color=theme.text)
+    figure.supylabel("Relativity" if ratio else "Difference", fontsize=10, color=theme.text)
     labels = ["Predicted", "Observed in held-out data"]
     figure.legend(
         [predicted, observed], labels, loc="outside upper left", ncols=2, frameon=False, labelcolor=theme.text
@@ -280,7 +280,7 @@ def _scatter(
     return Line2D([], [], color=colour, marker=marker, linestyle="", markersize=5)
 
 
-def _log_axis(axes: Axes, which: str) -> None:
+def log_axis(axes: Axes, which: str) -> None:
     """A log scale with plain numbers, as many as its range has room for."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis

@@ -36,7 +36,7 @@ def classify(quantities: Sequence[Quantity], scheme: str = "equal") -> Classes:
     scale = quantities[0].scale
     if any(quantity.scale != scale for quantity in quantities):
         raise ValueError("Quantities that share classes must have the same scale.")
-    columns = [np.asarray(quantity.values, dtype=float) for quantity in quantities]
+    columns = [np.asarray(quantity.values, dtype=float).ravel() for quantity in quantities]
     if scale == "probability":
         return Classes(PROBABILITY_BREAKS, palettes.PROBABILITY, tuple(f"{p:.0%}" for p in PROBABILITY_BREAKS))
     if scale in CENTRES:

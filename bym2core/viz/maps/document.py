@@ -11,6 +11,7 @@ import folium
 from branca.element import Element
 
 SCRIPTS = ("data.js", "sheet.js", "paint.js", "legend.js", "describe.js", "pane.js", "search.js", "main.js")
+PERIOD_SCRIPTS = ("periods.js", "course.js", "slider.js")
 MAP_OPTIONS: dict[str, Any] = {
     "zoomSnap": 0,
     "zoomDelta": 1,
@@ -38,16 +39,19 @@ class Viewer(Element):
 
     def __init__(self, data: dict[str, Any]) -> None:
         super().__init__()
+        self.has_periods = "timeline" in data
         # With no "<", nothing in the data can close its element.
         self.data = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
     def render(self, **kwargs: Any) -> str:
         root: Any = self.get_root()
         assert self._parent is not None
-        script = "\n".join(_asset(name) for name in SCRIPTS)
+        script = "\n".join(_script(name) for name in SCRIPTS + PERIOD_SCRIPTS * self.has_periods)
+        viewer = "PeriodViewer" if self.has_periods else "Viewer"
+        style = f"<style>{_asset('periods.css')}</style>" if self.has_periods else ""
         data = f'<script type="application/json" id="bym2-data">{self.data}</script>'
-        start = f'(function () {{\n"use strict";\n{script}\nstart({self._parent.get_name()});\n}})();'
-        root.header.add_child(Verbatim(_head()), name="bym2")
+        start = f'(function () {{\n"use strict";\n{script}\nstart({self._parent.get_name()}, {viewer});\n}})();'
+        root.header.add_child(Verbatim(_head() + style), name="bym2")
         root.html.add_child(Verbatim(data), name="bym2")
         root.script.add_child(Verbatim(start), name="bym2")
         return ""
@@ -70,6 +74,12 @@ def document(data: dict[str, Any]) -> folium.Map:
 @cache
 def _asset(name: str) -> str:
     return (files("bym2core.viz.maps") / "assets" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _script(name: str) -> str:
+    """Without its lines of comment, which every page would carry."""
+    return re.sub(r"(?m)^ *//.*\n", "", _asset(name))
 
 
 @cache

@@ -9,12 +9,12 @@ import pandas as pd
 from bym2core.graph.graph import Graph
 from bym2core.messages import require_choice
 from bym2core.viz import palettes
-from bym2core.viz.maps import payload
+from bym2core.viz.maps import payload, period_payload
 from bym2core.viz.maps.classes import Classes
 from bym2core.viz.maps.classifiers import SCHEMES
 from bym2core.viz.maps.document import document
 from bym2core.viz.maps.outline import Outline
-from bym2core.viz.maps.quantity import Quantity
+from bym2core.viz.maps.quantity import Quantity, Timeline
 
 PLAIN = "#c9dcea"
 
@@ -27,6 +27,7 @@ def choropleth(
     names: Sequence[str] | None = None,
     no_data: np.ndarray | None = None,
     details: Mapping[str, np.ndarray] | None = None,
+    timeline: Timeline | None = None,
     beside: str | None = None,
     dark: bool | None = None,
 ) -> folium.Map:
@@ -34,12 +35,14 @@ def choropleth(
 
     Arrays follow the outline's order, and `graph` is matched by id. Areas in the mask `no_data` are hatched.
     `details` are further rows for a clicked area. `beside` is the key of a quantity to show in a second pane.
+    A `timeline` adds a slider of periods, and its quantities come first.
     With `dark` left as None the map follows the browser's theme.
     """
     if not quantities:
         raise ValueError("A choropleth needs at least one quantity.")
     if beside is not None:
-        require_choice("quantity", beside, [quantity.key for quantity in quantities])
+        by_period = timeline.quantities if timeline else ()
+        require_choice("quantity", beside, [quantity.key for quantity in (*by_period, *quantities)])
     count = len(outline)
     unobserved = np.zeros(count) if no_data is None else payload.per_area(no_data, count, "no_data")
     rows = [payload.detail(title, payload.per_area(row, count, title)) for title, row in (details or {}).items()]
@@ -51,6 +54,7 @@ def choropleth(
             "noData": payload.packed(np.flatnonzero(unobserved)),
             "beside": beside,
         }
+        | ({"timeline": period_payload.timeline(timeline, count)} if timeline else {})
     )
 
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from bym2core.analysis.baseline.expected import has_two_stages
-from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.footing import smoothed_values
 from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.smoothing import PER, Smoothing
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale as EffectScale
-from bym2core.viz.maps.quantity import Quantity, Scale
+from bym2core.viz.maps.period_layers import fits_one_scale, timeline_of, trend_quantities
+from bym2core.viz.maps.quantity import Quantity, Scale, Timeline
 from bym2core.viz.wording import Words
 
 _EFFECTS = {
@@ -20,6 +20,7 @@ _EFFECTS = {
     "unstructured": ("Unstructured part", "The part that is the area's own"),
 }
 _ENDS = {"observed_low": "Partly hidden: at least", "observed_high": "Partly hidden: at most"}
+_ALL_PERIODS = ", all periods"
 _UNITS = {
     EffectScale.MULTIPLIER: "as a multiple of a typical area's rate",
     EffectScale.ODDS: "as a multiple of a typical area's odds",
@@ -58,7 +59,7 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
         if ratios
         else ("Raw difference", "Observed less expected")
     )
-    comparable = _fits_one_scale(estimate)
+    comparable = fits_one_scale(estimate.raw.to_numpy(), areas["total_q500"].to_numpy(), ratios)
     raw_about += ", before smoothing." if comparable else ", before smoothing. Note its wider scale."
     raw_about += " It is not known where a count is hidden." * ("observed_low" in areas)
     if ratios:
@@ -83,15 +84,23 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
             f"The probability that the total effect is above {limit}.",
         ),
     ]
-    return [*quantities, _fitted(smoothing, words)]
+    quantities.append(_fitted(smoothing, words))
+    if estimate.over_time is None:
+        return quantities
+    average, *others = quantities
+    about = f"The area's effect on average over the periods, {_UNITS[estimate.scale]} (posterior median)."
+    return [
+        *trend_quantities(estimate),
+        replace(average, title="Average effect", about=about),
+        *(
+            replace(each, title=each.title + _ALL_PERIODS, about=each.about.replace("total effect", "average effect"))
+            for each in others
+        ),
+    ]
 
 
-def _fits_one_scale(estimate: Estimate) -> bool:
-    """Raw values that spread far wider than the effects would leave the smoothed map one flat colour."""
-    with np.errstate(divide="ignore"):
-        raw = np.log(estimate.raw.to_numpy()) if estimate.scale.multiplicative else estimate.raw.to_numpy()
-    raw, smoothed = np.abs(raw[np.isfinite(raw)]), np.abs(estimate.areas["total_q500"].to_numpy())
-    return bool(len(raw) and np.quantile(raw, 0.95) <= 2 * np.quantile(smoothed, 0.95))
+def result_timeline(smoothing: Smoothing, words: Words) -> Timeline | None:
+    return timeline_of(smoothing.estimate, _for_family(smoothing, words))
 
 
 def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
@@ -113,6 +122,14 @@ def _fitted(smoothing: Smoothing, words: Words) -> Quantity:
 
 
 def area_details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
+    details = _details(smoothing, words)
+    if smoothing.estimate.over_time is None:
+        return details
+    # Drift and shocks are in an area's raw value but not in its average effect, so the gap is not all smoothing.
+    return {title + _ALL_PERIODS: values for title, values in details.items() if "smooth" not in title.lower()}
+
+
+def _details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
     areas, words = smoothing.estimate.areas, _for_family(smoothing, words)
     if not smoothing.estimate.scale.multiplicative:
         moved = areas["total_q500"] - areas["raw_difference"]
@@ -136,7 +153,8 @@ def area_details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
     }
 
 
-def factor_quantities(factors: Factors, words: Words) -> list[Quantity]:
+def factor_quantities(factors: Factors, words: Words, period: str | None = None) -> list[Quantity]:
+    """`period` is the title of the one that the factors are for."""
     table = factors.table
     scale: Scale = "ratio" if factors.multiplicative else "difference"
     title = words.factor.capitalize() if factors.scale is EffectScale.MULTIPLIER else factors.scale.capitalize()
@@ -158,4 +176,7 @@ def factor_quantities(factors: Factors, words: Words) -> list[Quantity]:
         change = table["change"].to_numpy() + factors.multiplicative
         about = f"New {'over' if factors.multiplicative else 'less'} current, at the same overall level."
         quantities.append(Quantity("change", "Change from current", change, scale, about))
-    return quantities
+    return [
+        replace(each, title=f"{each.title}, {period}") if period and each.key != "current" else each
+        for each in quantities
+    ]

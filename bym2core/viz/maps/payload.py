@@ -53,17 +53,21 @@ def texts(values: np.ndarray) -> list[str]:
     return ["" if missing else str(value) for value, missing in zip(values, isna(values), strict=True)]
 
 
-def numbers(values: np.ndarray) -> Json:
+def decimals_of(values: np.ndarray) -> int:
+    """Those worth showing."""
+    finite = values[np.isfinite(values)]
+    if not (finite % 1).any():
+        return 0
+    largest, (low, high) = np.abs(finite).max(), np.quantile(finite, [0.1, 0.9])
+    spread = high - low if high - low > 1e-9 * largest else largest
+    return int(np.clip(np.ceil(1.5 - np.log10(spread)), 0, 12))
+
+
+def numbers(values: np.ndarray, exact: bool = False) -> Json:
     """Single precision where that holds every digit shown, and the decimals worth showing."""
     values = values.astype(float)
-    finite = values[np.isfinite(values)]
-    largest = np.abs(finite).max(initial=0)
-    decimals = 0
-    if (finite % 1).any():
-        low, high = np.quantile(finite, [0.1, 0.9])
-        spread = high - low if high - low > 1e-9 * largest else largest
-        decimals = int(np.clip(np.ceil(1.5 - np.log10(spread)), 0, 12))
-    single = 1e-20 < largest * 10.0**decimals < 1e5
+    decimals, largest = decimals_of(values), np.abs(values[np.isfinite(values)]).max(initial=0)
+    single = not exact and 1e-20 < largest * 10.0**decimals < 1e5
     data = b64encode(values.astype("<f4" if single else "<f8").tobytes()).decode()
     return {"data": data, "single": bool(single), "decimals": decimals}
 
@@ -74,20 +78,32 @@ def detail(title: str, values: np.ndarray) -> Json:
     return {"title": title} | ({"numbers": numbers(values)} if values.dtype.kind in "iuf" else {"texts": texts(values)})
 
 
-def layers(quantities: Sequence[Quantity], count: int) -> list[Json]:
-    """Each quantity with its classes under every scheme that applies to it."""
+def schemes_of(quantities: Sequence[Quantity]) -> list[dict[str, Classes]]:
+    """Each quantity's classes under every scheme that applies to it."""
     groups = [quantity.shared or position for position, quantity in enumerate(quantities)]
     schemes = {
         group: _schemes([quantity for quantity, its in zip(quantities, groups, strict=True) if its == group])
         for group in dict.fromkeys(groups)
     }
-    return [layer(quantity, schemes[group], count) for quantity, group in zip(quantities, groups, strict=True)]
+    return [schemes[group] for group in groups]
+
+
+def layers(quantities: Sequence[Quantity], count: int) -> list[Json]:
+    return [layer(*pair, count) for pair in zip(quantities, schemes_of(quantities), strict=True)]
 
 
 def layer(quantity: Quantity, schemes: dict[str, Classes], count: int) -> Json:
-    columns = {"values": quantity.values}
-    if quantity.lower is not None and quantity.upper is not None:
-        columns |= {"lower": quantity.lower, "upper": quantity.upper}
+    columns = {name: numbers(per_area(values, count, quantity.key)) for name, values in columns_of(quantity).items()}
+    return described(quantity, schemes) | columns
+
+
+def columns_of(quantity: Quantity) -> dict[str, np.ndarray]:
+    if quantity.lower is None or quantity.upper is None:
+        return {"values": quantity.values}
+    return {"values": quantity.values, "lower": quantity.lower, "upper": quantity.upper}
+
+
+def described(quantity: Quantity, schemes: dict[str, Classes]) -> Json:
     return {
         "key": quantity.key,
         "title": quantity.title,
@@ -95,7 +111,7 @@ def layer(quantity: Quantity, schemes: dict[str, Classes], count: int) -> Json:
         "scale": quantity.scale,
         "centre": CENTRES.get(quantity.scale),
         "schemes": {name: asdict(classes) for name, classes in schemes.items()},
-    } | {name: numbers(per_area(values, count, quantity.key)) for name, values in columns.items()}
+    }
 
 
 def _schemes(quantities: Sequence[Quantity]) -> dict[str, Classes]:

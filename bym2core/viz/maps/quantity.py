@@ -1,5 +1,6 @@
 """Something to map: one value for each area."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -25,3 +26,16 @@ class Quantity:
     lower: np.ndarray | None = None
     upper: np.ndarray | None = None
     shared: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """What is mapped by period. Every array has a row for each area and a column for each period."""
+
+    periods: tuple[str, ...]
+    seen: int
+    """How many of the periods are not forecasts. They come first."""
+    quantities: tuple[Quantity, ...]
+    details: Mapping[str, np.ndarray]
+    """Further rows for a clicked area."""
+    no_data: np.ndarray

@@ -6,6 +6,7 @@ from textwrap import fill
 
 import numpy as np
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch
@@ -31,16 +32,40 @@ def static_map(
     Those of `among` that share its classes are taken into account, as they are in the interactive map.
     """
     values = per_area(quantity.values, len(outline), quantity.key).astype(float)
-    classes = classify([quantity, *(other for other in among if other.shared and other.shared == quantity.shared)])
+    hatched = np.zeros(len(outline), bool) if no_data is None else per_area(no_data, len(outline), "no_data")
+    classes = classes_among(quantity, among)
     member = classes.of(values)
-    colours = np.array([*classes.colours, palettes.NO_VALUE])[member]
-    paths = _paths(outline)
-    huge = len(outline.vertices) > MOST_VECTOR_VERTICES
-
-    right, top = np.maximum(outline.vertices.max(axis=0, initial=0), 1)
+    right, top = extent_of(outline)
     inches = min(6.0 / right, 7.0 / top)
     figure = Figure(figsize=(max(right * inches, 4) + 2, max(top * inches, 2.6) + 1), dpi=300, layout="constrained")
-    axes = figure.add_subplot(xlim=(-0.01 * right, 1.01 * right), ylim=(-0.01 * top, 1.01 * top), aspect="equal")
+    draw_areas(figure.add_subplot(), outline, area_paths(outline), classes, member, hatched, inches)
+    add_key(figure, classes, bool((member < 0).any()), bool(hatched.any()))
+    add_titles(figure, quantity.title, quantity.about)
+    return figure
+
+
+def classes_among(quantity: Quantity, among: Sequence[Quantity]) -> Classes:
+    return classify([quantity, *(other for other in among if other.shared and other.shared == quantity.shared)])
+
+
+def extent_of(outline: Outline) -> np.ndarray:
+    return np.maximum(outline.vertices.max(axis=0, initial=0), 1)
+
+
+def draw_areas(
+    axes: Axes,
+    outline: Outline,
+    paths: list[Path],
+    classes: Classes,
+    member: np.ndarray,
+    no_data: np.ndarray,
+    inches: float,
+) -> None:
+    """`member` is each area's class, and `inches` the printed length of one of the outline's units."""
+    colours = np.array([*classes.colours, palettes.NO_VALUE])[member]
+    huge = len(outline.vertices) > MOST_VECTOR_VERTICES
+    right, top = extent_of(outline)
+    axes.set(xlim=(-0.01 * right, 1.01 * right), ylim=(-0.01 * top, 1.01 * top), aspect="equal")
     axes.set_axis_off()
     # Borders would bury small areas, so these are edged in their own colour, which also closes the seams.
     roomy = np.array([np.ptp(path.vertices, axis=0).max() if len(path) else 0 for path in paths]) * inches > 0.07
@@ -48,14 +73,17 @@ def static_map(
     width = 0.3 if len(outline) < 1000 else 0.15
     areas = PathCollection(paths, facecolors=colours, edgecolors=edges, linewidths=width, rasterized=huge)
     axes.add_collection(areas, autolim=False)
-
-    entries = [Patch(facecolor=colour, label=label) for colour, label in _class_labels(classes)][::-1]
-    if (member < 0).any():
-        entries.append(Patch(facecolor=palettes.NO_VALUE, label="No value"))
-    if no_data is not None and per_area(no_data, len(outline), "no_data").any():
+    if no_data.any():
         hatched = Path.make_compound_path(*(paths[area] for area in np.flatnonzero(no_data)))
         hatch: Artist = PathPatch(hatched, fill=False, hatch=HATCH, edgecolor=BORDER, linewidth=0, rasterized=huge)
         axes.add_artist(hatch)
+
+
+def add_key(figure: Figure, classes: Classes, no_value: bool, no_data: bool) -> None:
+    entries = [Patch(facecolor=colour, label=label) for colour, label in _class_labels(classes)][::-1]
+    if no_value:
+        entries.append(Patch(facecolor=palettes.NO_VALUE, label="No value"))
+    if no_data:
         entries.append(Patch(facecolor="white", hatch=HATCH, label="No data"))
     for entry in entries:
         entry.set(edgecolor=BORDER, linewidth=0.3)
@@ -63,15 +91,16 @@ def static_map(
     figure.legend(
         handles=entries, loc="outside right center", frameon=False, fontsize=8, labelspacing=0.35, ncols=columns
     )
+
+
+def add_titles(figure: Figure, title: str, about: str) -> None:
     letters = int(figure.get_figwidth() * 9)
-    title = fill(quantity.title, letters)
+    title, about = fill(title, letters), fill(about, int(1.6 * letters))
     figure.suptitle(title, x=0.02, ha="left", fontsize=12, weight="bold", color=LIGHT.text, parse_math=False)
-    about = fill(quantity.about, int(1.6 * letters))
     figure.supxlabel(about, x=0.02, ha="left", fontsize=8, color=LIGHT.muted, parse_math=False)
-    return figure
 
 
-def _paths(outline: Outline) -> list[Path]:
+def area_paths(outline: Outline) -> list[Path]:
     """One path for each area, holes and all."""
     starts, ends = outline.ring_starts[:-1], outline.ring_starts[1:]
     vertices = np.insert(outline.vertices, ends, outline.vertices[starts], axis=0).astype(float)

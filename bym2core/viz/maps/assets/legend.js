@@ -16,7 +16,7 @@ function legendOf(data, layer, state) {
   if (classes.members.includes(-1)) {
     parts.push(key(swatch(data.noValue), data.kind === "neighbours" ? "Not in the graph" : "No value"));
   }
-  if (data.noData.size) parts.push(key(swatch("#e9eaec", "hatch"), "No data"));
+  if ((layer.noData ?? data.noData).size) parts.push(key(swatch("#e9eaec", "hatch"), "No data"));
   if (state.marking && layer.testable) parts.push(key(swatch("#e9eaec", "dots"), `Interval covers ${layer.centre}`));
   if (data.kind === "neighbours") {
     for (const [name, style] of Object.entries(LINK_STYLES)) {

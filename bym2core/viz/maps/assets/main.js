@@ -193,11 +193,11 @@ class Viewer {
   }
 }
 
-function start(map) {
+function start(map, Kind) {
   const data = readData();
   const system = window.matchMedia("(prefers-color-scheme: dark)");
   const setTheme = () => (document.documentElement.dataset.theme = (data.dark ?? system.matches) ? "dark" : "light");
   system.addEventListener("change", setTheme);
   setTheme();
-  new Viewer(map, data);
+  new Kind(map, data);
 }

@@ -37,6 +37,7 @@ function pattern(context, kind, density = 1) {
 function paintAreas(sheet, data, layer, state) {
   const { context, density } = sheet;
   const { members, colours } = layer.classes(state.scheme);
+  const noData = layer.noData ?? data.noData;
   const colourOf = (area) => colours[members[area]] || data.noValue;
   const extents = Float32Array.from(members, (_, area) => sheet.extent(area));
 
@@ -65,8 +66,8 @@ function paintAreas(sheet, data, layer, state) {
       context.fill("evenodd");
     });
   };
-  if (state.marking && layer.testable) mark("dots", (area) => layer.covers(area) && !data.noData.has(area));
-  if (data.noData.size) mark("hatch", (area) => data.noData.has(area));
+  if (state.marking && layer.testable) mark("dots", (area) => layer.covers(area) && !noData.has(area));
+  if (noData.size) mark("hatch", (area) => noData.has(area));
 
   // Borders fade out as areas shrink, so that they never bury the colours.
   const plain = data.kind === "preview";
