@@ -31,8 +31,11 @@ def report_html(pipeline: Pipeline) -> str:
         **{name: fit_charts.hyperparameter_chart(estimate, name) for name in estimate.curves},
         **{f"curve {name}": fit_charts.curve_chart(estimate, name) for name in estimate.smooth_terms},
         **{f"severity curve {name}": fit_charts.curve_chart(of, name) for of in severities for name in of.smooth_terms},
-        "course": time_charts.course_chart(estimate) if estimate.over_time else None,
-        **{"severity course": time_charts.course_chart(of) for of in severities if of.over_time},
+        **{
+            name: time_charts.course_chart(of)
+            for name, of in zip(("course", "severity course"), [estimate, *severities], strict=False)
+            if of.over_time
+        },
         "shrinkage": fit_charts.shrinkage_chart(estimate),
         "ranked": fit_charts.ranked_chart(estimate),
         "pit": fit_charts.pit_chart(diagnostics),

@@ -133,7 +133,7 @@ def smoothing(pipeline: Pipeline) -> None:
     display.heading("How to smooth")
     form, model = Form.of_settings(), pipeline.settings.model
     form.select("Latent model", "model", {name: latent.title for name, latent in MODELS.items()})
-    st.caption(_MODELS.get(model.model, ""))
+    st.caption(_MODELS.get(model.model, "") + " Any other would pool the periods." * bool(model.time))
     if MODELS[model.model].on_lattice:
         for name in ("row", "column"):
             form.select(f"Lattice {name}", name, columns_of(pipeline).numeric, "From the polygons")
@@ -158,13 +158,16 @@ def expert_options(pipeline: Pipeline) -> None:
         with first:
             if not model.expected:
                 form.select("Offset", "offset", columns_of(pipeline).numeric, "None")
-            form.select("Sum-to-zero constraint", "constr", either, "Default")
+            if not model.time:
+                form.select("Sum-to-zero constraint", "constr", either, "Default")
             form.switch("Fit an intercept", "intercept")
             if model.cost:
                 form.select("Severity", "severity_model", {"gamma": "Mean cost (gamma)", "lognormal": "Log cost"})
         with second:
             starting_values(model)
-        if MODELS[model.model].structured:
+        if model.time:
+            third.caption("Over time, all the terms share one scaled structure that sums to zero, so it has no options.")
+        elif MODELS[model.model].structured:
             with third:
                 form.select("Scale the structure", "scale_model", either, "Default")
                 form.select("Adjust for components", "adjust_components", either, "Default")

@@ -11,6 +11,7 @@ from bym2core.messages import InputError
 from bym2core.model.kinds import is_share, precision_name
 from bym2core.model.latent import MODELS
 from bym2core.model.priors import parse_prior
+from bym2core.model.time import TimeModel
 from bym2core.settings import ModelSettings
 from bym2core.ui import display, state
 from bym2core.ui.form import Form
@@ -123,7 +124,8 @@ def _controls(model: ModelSettings, name: str, scale: float) -> None:
 
 
 def starting_values(model: ModelSettings) -> None:
-    for name in MODELS[model.model].hyperparameters:
+    of_time = TimeModel(model.interaction, model.forecast).hyperparameters if model.time else ()
+    for name in (*MODELS[model.model].hyperparameters, *of_time):
         if _value(model.fixed, name) is None:
             form = Form({"initial": _value(model.initial, name)}, partial(_write_initial, name), name)
             label = f"Starting value of {SYMBOLS[name]}"
