@@ -4,6 +4,7 @@ import io
 import json
 import re
 import sys
+from collections import Counter
 
 import numpy as np
 import pandas as pd
@@ -189,6 +190,36 @@ def test_a_direct_link_to_a_new_server_then_a_cancelled_fit(arrive):
         visitor.click("Cancel", until="Cancelled")
         visitor.click("Fit", until=FITTED)
         assert "Cancelled" not in visitor.text()
+
+
+def test_a_map_over_time_from_the_sample_to_next_years_factors(visitor):
+    visitor.click("Home claims over time", until="How much of the change lasts?")
+    frame = visitor.map()
+    pane, legend = frame.get_by_label("Map", exact=True), frame.get_by_label("Legend").first
+    slider, scale = frame.get_by_role("slider", name="Period"), legend.inner_text()
+
+    def warm_share_in_the_west():
+        pixels = imread(io.BytesIO(pane.screenshot()))
+        west = pixels[::2, : pixels.shape[1] // 3 : 2].reshape(-1, 3)
+        counts = Counter(map(to_hex, west))
+        cool, warm = (sum(counts[colour] for colour in half) for half in (palettes.DIVERGING[:4], palettes.DIVERGING[5:]))
+        return warm / (warm + cool)
+
+    last = warm_share_in_the_west()
+    slider.press("Home")
+    assert warm_share_in_the_west() < last - 0.2
+    assert legend.inner_text() == scale
+    frame.get_by_role("button", name="Play").click()
+    pane.get_by_text("2025 (forecast)").wait_for()
+    pane.click()
+    frame.get_by_role("img", name=re.compile("Course of the lasting effect.*2017.*2024")).wait_for()
+    assert pd.read_csv(io.BytesIO(visitor.download("Areas by period (CSV)"))).shape[0] == 300 * 9
+
+    latest = factors_of(visitor)
+    visitor.choose("Period", "2025 (forecast)")
+    visitor.see("The table for 2025 (forecast)")
+    ahead = table(visitor.download("CSV"))
+    assert (ahead["upper"] / ahead["lower"] > latest["upper"] / latest["lower"]).all()
 
 
 def test_a_remedy_is_one_click(visitor, tmp_path):

@@ -123,7 +123,7 @@ def test_a_clicked_area_has_its_course_and_the_numbers_of_the_period(tab):
     dots = [float(dot.get_attribute("cy")) for dot in chart.locator("circle").all()]
     assert dots[:2] == pytest.approx([first, neutral], abs=0.2)
     assert [dot.get_attribute("cy") for dot in chart.locator(".bym2-beyond").all()] == [f"{dots[2]:g}"]
-    assert "Lasting, 2021 2.00 1.60 to 2.50 Total, 2021 2.00 Raw, 2021 0.00" in words(panel)
+    assert "Lasting, 2021 2.00 1.60 to 2.50 Total, 2021 2.00 Raw, 2021 0.00 Observed, 2021 0 Risk" in words(panel)
     slider.press("Home")
     assert "Lasting, 2019 0.50 0.40 to 0.63" in words(panel)
     assert "Observed, 2019 5" in words(panel)

@@ -34,7 +34,7 @@ def small_multiples(outline: Outline, timeline: Timeline, quantity: Quantity) ->
     columns = max(range(1, len(periods) + 1), key=inches_with)
     rows, inches = math.ceil(len(periods) / columns), inches_with(columns)
     size = _INCHES_ACROSS + 1.6, max(rows * (top * inches + 0.3), 2.6) + 0.8
-    figure, paths = Figure(figsize=size, dpi=170, layout="constrained"), area_paths(outline)
+    figure, paths = Figure(figsize=size, dpi=150, layout="constrained"), area_paths(outline)
     members = classes.of(quantity.values[:, periods])
     for place, period in enumerate(periods):
         axes = figure.add_subplot(rows, columns, place + 1)

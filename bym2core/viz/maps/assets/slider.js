@@ -58,7 +58,11 @@ class PeriodViewer extends Viewer {
       pane.stamp.textContent = timeline.label;
       pane.element.classList.toggle("bym2-forecast", timeline.isForecast && moving.includes(pane));
     }
-    if (!this.panel.hidden) this.panel.querySelector("table").before(...courseOf(timeline, this.state.selected));
+    if (this.panel.hidden) return;
+    // The course comes first, then all the rows of the period.
+    const table = this.panel.querySelector("table"), rows = [...table.rows], firstDetail = this.data.layers.length;
+    table.before(...courseOf(timeline, this.state.selected));
+    rows[timeline.layers.length].before(...rows.slice(firstDetail, firstDetail + timeline.details.length));
   }
 
   showPeriod(period) {
