@@ -4,6 +4,7 @@ import json
 import math
 from typing import Any
 
+from bym2core.analysis.rating.period import priced_period
 from bym2core.notes import Caution
 from bym2core.workflow.pipeline import Pipeline
 
@@ -27,12 +28,20 @@ def graph_record(pipeline: Pipeline) -> dict[str, Any]:
     }
 
 
+def factor_period(pipeline: Pipeline) -> str | None:
+    """The period that the factors are for, as the tables write it. None without time."""
+    smoothing = pipeline.smoothing()
+    if (found := smoothing.estimate.over_time) is None:
+        return None
+    return str(found.periods.index[priced_period(smoothing, pipeline.settings.factors.period, "frequency").place])
+
+
 def run_record(pipeline: Pipeline) -> dict[str, Any]:
     smoothing, factors = pipeline.fit(), pipeline.factors()
     facts, notes = smoothing.estimate.facts, [*pipeline.notes(), *factors.notes]
     diagnostics, validation = pipeline.diagnostics.finished(), pipeline.validation.finished()
     account = pipeline.account()
-    record = {
+    record: dict[str, Any] = {
         "settings": pipeline.pinned_settings().values(),
         "priors": facts["priors"],
         "versions": pipeline.versions(),
@@ -50,10 +59,18 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
         | (diagnostics.scores if diagnostics else {}),
         "seconds": _seconds(pipeline) | facts["seconds"],
     }
+    if over_time := smoothing.estimate.over_time:
+        record["factors"]["period"] = factor_period(pipeline)
+        record["time"] = {
+            "periods": over_time.seen.tolist(),
+            "forecast": over_time.periods.index[len(over_time.seen) :].tolist(),
+            "reading": facts["time_reading"],
+        }
     if smoothing.severity:
         record["severity"] = smoothing.severity.estimate.facts
     if validation:
         record["validation"] = {
+            "held_out": validation.held_out,
             "verdict": validation.verdict,
             "notes": validation.notes,
             "methods": validation.table.to_dict("index"),
