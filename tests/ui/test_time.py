@@ -1,6 +1,6 @@
 """Every page with a column of periods."""
 
-import threading
+import queue
 
 import numpy as np
 import pandas as pd
@@ -116,23 +116,20 @@ def test_the_other_models_are_the_other_interactions(user):
 
 def test_a_fit_over_time_reports_progress_and_stops_when_cancelled(user):
     pipeline = user.holding("drift").pipeline
-    work, shares, under_way, cancelled = progress.fitting(pipeline), [], threading.Event(), threading.Event()
+    work, shares, started = progress.fitting(pipeline), [], queue.SimpleQueue()
 
-    def watched(report):
+    def cancelled_on_the_way(report):
+        job = started.get()
+
         def step(share, words):
-            if len(set(shares)) == 5:
-                under_way.set()
-                assert cancelled.wait(PATIENCE_SECONDS)
             shares.append(share)
+            if len(set(shares)) == 6:
+                job.cancel()
             report(share, words)
 
         work(step)
 
-    job = Job(watched)
-    assert under_way.wait(PATIENCE_SECONDS)
-    reported = len(shares)
-    job.cancel()
-    cancelled.set()
+    started.put(job := Job(cancelled_on_the_way))
     job.wait(PATIENCE_SECONDS)
+    assert (len(set(shares)), job.cancelled, job.error, pipeline.is_fitted) == (6, True, None, False)
     assert 0 < job.share < 0.8
-    assert (len(shares), job.error, pipeline.is_fitted) == (reported + 1, None, False)
