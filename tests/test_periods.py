@@ -137,6 +137,7 @@ def test_any_text_is_read_or_refused_in_words(values):
 def test_numbers_of_any_type_are_the_same_periods():
     for values in ([2019, 2021], [2019.0, 2021.0], ["2019.0", " 2021"], pd.array([2019, 2021], "Int64")):
         assert read(values).labels(1) == ["2019", "2021", "2023"]
+    assert read(["01JAN2019:00:00:00", "01JAN2020:08:30:00"]).labels() == ["01JAN2019", "01JAN2020"]
     assert read([2019.09, 2019.1, 2019.11]).labels() == ["2019.09", "2019.10", "2019.11"]
 
 
@@ -199,6 +200,7 @@ def test_a_period_ahead_asks_for_the_forecast_that_reaches_it():
         ([f"2019-{month:02}" for month in range(1, 14)], "'2019-13'", {"where": ["t!=2019-13"]}),
         (["Spring 2019", "Autumn 2019"], "cannot be put in order", None),
         (["Oct", "Nov", "Jan"], "cannot be put in order", None),
+        ([[2019], [2020]], "lists", None),
         ([0.5, 1.5, 2.5], "whole numbers", None),
         ([2018, 2019, 2020, 9999], "'9999' lies far", {"where": ["t!=9999"]}),
         (pd.date_range("2019-01-01", periods=limits.PERIODS + 1), "201 days.*year, quarter or month", None),
@@ -224,6 +226,9 @@ def test_what_is_doubted():
     assert cautions(read([1900, 2018, 2019, 2020]))[0].remedies[0].keywords == {"where": ["t!=1900"]}
     rolling = cautions(read([f"{year}-{year + 2}" for year in range(2001, 2005)]))[0]
     assert rolling.remedies[0].keywords == {"where": ["t=2001-2003", "t=2004-2006"]}
+    assert cautions(read([50, 51, 52, 1]))[-1].remedies[0].keywords == {"recode": ["t:1=53"]}
+    quarters = cautions(read([100 * year + part for year in (2018, 2019) for part in range(1, 5)]))[0]
+    assert quarters.remedies[0].keywords["recode"][-1] == "t:201904=2019Q4"
     assert "counts back" in cautions(read(["N-1", "N-2"]))[0]
     assert read(["2001-05", "2011-13", "2006-10"]).of_row.tolist() == [0, 2, 1]
 
