@@ -46,6 +46,8 @@ INTERACTION_TITLES = {
     "type4": "Knorr-Held type IV: regional drift",
 }
 
+SUMMARY_TITLES = {"sd": "SD", "q025": "2.5%", "q500": "Median", "q975": "97.5%"}
+
 SEVERITY_TITLES = {"gamma": "the mean cost of a claim", "lognormal": "the log of the average cost per claim"}
 
 SCORE_TITLES = {

@@ -13,7 +13,7 @@ from bym2core.workflow.changes import changes_of
 from bym2core.workflow.code import shell_command
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import run_record
-from bym2core.workflow.views import factors_period, quantities, words_of
+from bym2core.workflow.views import period_title, quantities, words_of
 
 _MAPPED = ("raw", "total", "structured", "p_exceed", "trend", "p_rise", "factor", "band", "change")
 _ROWS_SHOWN = 1_500
@@ -59,7 +59,7 @@ def report_html(pipeline: Pipeline) -> str:
         severity_title=SEVERITY_TITLES[settings.severity_model],
         totals="costs" if FAMILIES[settings.family].in_money else "counts",
         interaction=INTERACTION_TITLES[settings.interaction],
-        period=factors_period(pipeline),
+        period=period_title(pipeline),
         factors=factors,
         factor_table=table.head(_ROWS_SHOWN),
         diagnostics=diagnostics,

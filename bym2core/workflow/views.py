@@ -15,7 +15,7 @@ from bym2core.viz.maps.period_layers import RAW, period_titles
 from bym2core.viz.maps.quantity import Quantity, Timeline
 from bym2core.viz.wording import WORDS, Words
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.record import priced_period
+from bym2core.workflow.record import factor_period
 from bym2core.workflow.steps import Step
 
 
@@ -60,9 +60,9 @@ def words_of(pipeline: Pipeline) -> Words:
     return WORDS[pipeline.settings.display.field]
 
 
-def factors_period(pipeline: Pipeline) -> str | None:
+def period_title(pipeline: Pipeline) -> str | None:
     """The title of the period that the factors are for, which says if it is a forecast. None without time."""
-    over_time, period = pipeline.smoothing().estimate.over_time, priced_period(pipeline)
+    over_time, period = pipeline.smoothing().estimate.over_time, factor_period(pipeline)
     return period_titles(over_time)[period] if over_time and period else None
 
 
@@ -72,7 +72,7 @@ def quantities(pipeline: Pipeline) -> list[Quantity]:
 
 
 def _of_factors(pipeline: Pipeline) -> list[Quantity]:
-    return factor_quantities(pipeline.factors(), words_of(pipeline), factors_period(pipeline))
+    return factor_quantities(pipeline.factors(), words_of(pipeline), period_title(pipeline))
 
 
 def whole_map(pipeline: Pipeline) -> folium.Map:
@@ -88,11 +88,11 @@ def severity_page(pipeline: Pipeline, dark: bool) -> Step[str]:
 
 
 def factors_page(pipeline: Pipeline, dark: bool) -> Step[str]:
-    return _fitted(pipeline).then(_factors, pipeline.factors.output, factors_period(pipeline), dark)
+    return _fitted(pipeline).then(_factors, pipeline.factors.output, period_title(pipeline), dark)
 
 
 def change_page(pipeline: Pipeline, dark: bool) -> Step[str]:
-    return _fitted(pipeline).then(_change, pipeline.factors.output, factors_period(pipeline), dark)
+    return _fitted(pipeline).then(_change, pipeline.factors.output, period_title(pipeline), dark)
 
 
 def neighbours_page(pipeline: Pipeline, dark: bool) -> Step[str]:

@@ -202,7 +202,9 @@ def test_a_map_over_time_from_the_sample_to_next_years_factors(visitor):
         pixels = imread(io.BytesIO(pane.screenshot()))
         west = pixels[::2, : pixels.shape[1] // 3 : 2].reshape(-1, 3)
         counts = Counter(map(to_hex, west))
-        cool, warm = (sum(counts[colour] for colour in half) for half in (palettes.DIVERGING[:4], palettes.DIVERGING[5:]))
+        cool, warm = (
+            sum(counts[colour] for colour in half) for half in (palettes.DIVERGING[:4], palettes.DIVERGING[5:])
+        )
         return warm / (warm + cool)
 
     last = warm_share_in_the_west()

@@ -63,11 +63,11 @@ def test_the_priors_of_the_terms_over_time_are_those_that_the_fit_uses(user):
 
 def test_results_factors_proof_and_report_of_the_sample(user):
     user.holding("drift", fitted=True).go("results")
-    reading, pictures = user.pipeline.estimate().facts["time_reading"], len(user.app.get("imgs"))
+    reading, pictures = user.pipeline.estimate().facts["time_reading"], len(user.app.image)
     assert reading in user.text()
     assert {"Areas by period (CSV)", "Periods (CSV)"} <= set(downloads(user))
     user.opened.add("time posteriors open")
-    assert len(user.run().app.get("imgs")) == pictures + 5
+    assert len(user.run().app.image) == pictures + 5
 
     user.opened.clear()
     assert "The table for 2024" in user.go("factors").text("subheader")

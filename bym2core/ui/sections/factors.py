@@ -76,7 +76,7 @@ def factor_map(pipeline: Pipeline, factors: Factors) -> None:
 
 
 def tables(pipeline: Pipeline, factors: Factors) -> None:
-    period = views.factors_period(pipeline)
+    period = views.period_title(pipeline)
     display.heading(plain(f"The table for {period}") if period else "The table")
     table = factors.table.drop(columns="scale", errors="ignore").dropna(axis=1, how="all")
     if names := pipeline.names():

@@ -166,7 +166,9 @@ def expert_options(pipeline: Pipeline) -> None:
         with second:
             starting_values(model)
         if model.time:
-            third.caption("Over time, all the terms share one scaled structure that sums to zero, so it has no options.")
+            third.caption(
+                "Over time, all the terms share one scaled structure that sums to zero, so it has no options."
+            )
         elif MODELS[model.model].structured:
             with third:
                 form.select("Scale the structure", "scale_model", either, "Default")

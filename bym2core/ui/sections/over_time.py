@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from bym2core.analysis.estimate import Estimate
-from bym2core.io.rows.periods import holds_periods
+from bym2core.io.rows.calendars import dated_columns
 from bym2core.io.tables.table import Table
 from bym2core.model.time import MOST_AHEAD
 from bym2core.ui import display
@@ -14,7 +14,7 @@ from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts, time_charts
-from bym2core.viz.wording import INTERACTION_TITLES, SYMBOLS, TIME_SYMBOLS
+from bym2core.viz.wording import INTERACTION_TITLES, SUMMARY_TITLES, TIME_SYMBOLS
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.steps import Step
@@ -45,7 +45,7 @@ def choices(pipeline: Pipeline) -> None:
 
 
 def _period_columns(table: Table) -> tuple[str, ...]:
-    return tuple(str(name) for name, column in table.frame.items() if holds_periods(column))
+    return tuple(dated_columns(table.frame))
 
 
 def results(step: Step[Estimate], of: str = "") -> None:
@@ -61,8 +61,7 @@ def results(step: Step[Estimate], of: str = "") -> None:
         display.heading("How much of the change lasts?", "lasting")
         st.markdown(plain(estimate.facts["time_reading"]))
         if names := [name for name in TIME_SYMBOLS if name in estimate.parameters.index]:
-            table = estimate.parameters.loc[names, ["q500", "q025", "q975"]].rename(index=SYMBOLS)
-            display.small_table(table, {"q500": "Median", "q025": "2.5%", "q975": "97.5%"})
+            display.small_table(estimate.parameters.loc[names].rename(index=TIME_SYMBOLS), SUMMARY_TITLES)
     _posteriors(step, of)
 
 

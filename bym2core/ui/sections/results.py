@@ -14,13 +14,13 @@ from bym2core.ui.glossary import HELP
 from bym2core.ui.sections import over_time
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts
-from bym2core.viz.wording import SEVERITY_TITLES, SYMBOLS, TIME_SYMBOLS
+from bym2core.viz.wording import SEVERITY_TITLES, SUMMARY_TITLES, SYMBOLS, TIME_SYMBOLS
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.steps import Step
 
-_COLUMNS = {"sd": "SD", "q025": "2.5%", "q500": "Median", "q975": "97.5%"}
 _HYPERPARAMETERS = [*SYMBOLS, *map(precision_name, SYMBOLS), "dispersion"]
+_OF_TIME = [*TIME_SYMBOLS, *map(precision_name, TIME_SYMBOLS)]
 _MAP_HEIGHT, _SLIDER_HEIGHT = 620, 40
 
 
@@ -58,7 +58,9 @@ def parameters(step: Step[Estimate], of: str = "") -> None:
         display.heading("Parameters", "parameters")
         # The few hyperparameters come first, so that many coefficients cannot hide them.
         table = estimate.parameters.sort_index(key=lambda names: ~names.isin(_HYPERPARAMETERS), kind="stable")
-        display.small_table(table, _COLUMNS)
+        if estimate.over_time:  # Those terms have a table of their own.
+            table = table.drop(_OF_TIME, errors="ignore")
+        display.small_table(table, SUMMARY_TITLES)
         if reading:
             with st.expander("Priors used"):
                 _priors(estimate)

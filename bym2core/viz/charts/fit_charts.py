@@ -48,7 +48,8 @@ def ranked_chart(estimate: Estimate, dark: bool = False) -> Figure:
 
 
 def pit_chart(diagnostics: Diagnostics, dark: bool = False) -> Figure:
-    return plots.pit_chart(diagnostics.areas["pit"].dropna().to_numpy(), dark)
+    table = diagnostics.areas if diagnostics.area_periods is None else diagnostics.area_periods
+    return plots.pit_chart(table["pit"].dropna().to_numpy(), dark)
 
 
 def moran_chart(diagnostics: Diagnostics, of: str, dark: bool = False) -> Figure | None:
