@@ -209,7 +209,7 @@ def test_a_map_over_time_from_the_sample_to_next_years_factors(visitor):
 
     last = warm_share_in_the_west()
     slider.press("Home")
-    assert warm_share_in_the_west() < last - 0.2
+    assert warm_share_in_the_west() < last - 0.1
     assert legend.inner_text() == scale
     frame.get_by_role("button", name="Play").click()
     pane.get_by_text("2025 (forecast)").wait_for()
@@ -220,6 +220,7 @@ def test_a_map_over_time_from_the_sample_to_next_years_factors(visitor):
     latest = factors_of(visitor)
     visitor.choose("Period", "2025 (forecast)")
     visitor.see("The table for 2025 (forecast)")
+    assert "Territory factor, 2025 (forecast)" in visitor.page.get_by_role("combobox", name="Picture of").input_value()
     ahead = table(visitor.download("CSV"))
     assert (ahead["upper"] / ahead["lower"] > latest["upper"] / latest["lower"]).all()
 

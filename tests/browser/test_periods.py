@@ -129,6 +129,15 @@ def test_a_clicked_area_has_its_course_and_the_numbers_of_the_period(tab):
     assert "Observed, 2019 5" in words(panel)
 
 
+def test_an_endless_raw_ratio_takes_the_top_class_and_the_charts_edge(tab):
+    raw = Quantity(RAW, "Raw", np.where(LEVELS == 2, np.inf, LEVELS), "ratio")
+    over_time(tab, replace(TIMELINE, quantities=(raw, TIMELINE.quantities[0])))
+    assert colours(tab) == [{HIGH}, {NEUTRAL}, {LOW}]
+    tab.mouse.click(*middle_of(tab, 0))
+    assert "Raw, 2021 ∞" in words(tab.get_by_label("Area details"))
+    assert tab.locator("circle.bym2-beyond").count() == 1
+
+
 @pytest.mark.parametrize("size", [1e-7, 1.0, 3e4, 1e13], ids=["tiny", "plain", "large", "huge"])
 def test_differences_of_any_size_read_as_on_a_map_without_periods(tab, size):
     values = size * np.random.default_rng(3).normal(size=(4, 4)).round(7)

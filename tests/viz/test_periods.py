@@ -18,6 +18,7 @@ from bym2core.analysis.fitting import fit_model
 from bym2core.analysis.staging import Model
 from bym2core.graph.graph import Graph
 from bym2core.model.assembly import Dataset
+from bym2core.model.scale import Scale
 from bym2core.settings import ModelSettings
 from bym2core.viz.charts.time_charts import course_chart
 from bym2core.viz.figures import render
@@ -25,7 +26,7 @@ from bym2core.viz.maps import period_payload
 from bym2core.viz.maps.interactive import choropleth, page
 from bym2core.viz.maps.layers import result_quantities, result_timeline
 from bym2core.viz.maps.outline import outline
-from bym2core.viz.maps.period_layers import LASTING, RAW, TOTAL
+from bym2core.viz.maps.period_layers import LASTING, RAW, TOTAL, raw_values
 from bym2core.viz.maps.quantity import Quantity, Timeline
 from bym2core.viz.maps.small_multiples import MOST_PANELS, shown_periods, small_multiples
 from bym2core.viz.wording import WORDS
@@ -42,7 +43,7 @@ def fitted(interaction="both", family="poisson"):
     """Six areas in a row over 2020 to 2024. The first rises, the last falls, and the third has no row for 2021."""
     area, year = np.delete(np.indices((6, 5)).reshape(2, -1), 11, axis=1)
     rate = np.exp(0.08 * (2.5 - area) * (year - 2) + 0.1 * year + 0.03 * np.sin(7 * area + 3 * year))
-    frame = pd.DataFrame({"y": np.rint(2000 * rate), "n": 1e5, "year": 2020 + year})
+    frame = pd.DataFrame({"y": np.rint(2000 * rate), "n": 5000, "year": 2020 + year})
     data = Dataset(frame, area, Graph(IDS, np.column_stack([range(5), range(1, 6)])))
     size = {"poisson": {"exposure": "n"}, "binomial": {"trials": "n"}, "gaussian": {}}[family]
     settings = ModelSettings("y", family, time="year", interaction=interaction, forecast=2, **size)
@@ -117,10 +118,17 @@ def test_the_maps_show_the_changes_that_the_data_were_given(family):
     assert "from 2020 to 2024" in plain["p_rise"].about
 
 
-def test_with_ample_data_the_total_lies_on_the_raw_values():
-    _, total, raw = result_timeline(fitted(), HEALTH).quantities
+@pytest.mark.parametrize("family", ["poisson", "binomial"])
+def test_with_ample_data_the_total_lies_on_the_raw_values(family):
+    _, total, raw = result_timeline(fitted("both", family), HEALTH).quantities
     known = ~np.isnan(raw.values)
     np.testing.assert_allclose(total.values[known], raw.values[known], rtol=0.06)
+
+
+def test_raw_odds_reach_from_none_to_all_of_the_trials():
+    table = pd.DataFrame({"observed": [0, 5, 8, 10, np.nan], "exposure": [10, 10, 10, 10, 0]})
+    odds = raw_values(table.assign(raw_ratio=table["observed"] / 5), Scale.ODDS)
+    np.testing.assert_allclose(odds, [0, 1, 4, np.inf, np.nan])
 
 
 @given(st.integers(2, 400), st.integers(0, 100))
@@ -144,7 +152,7 @@ def test_small_multiples_have_the_interactive_maps_colours():
     assert render(figure)
 
 
-@pytest.mark.parametrize("family", ["poisson", "gaussian"])
+@pytest.mark.parametrize("family", ["poisson", "binomial", "gaussian"])
 def test_the_course_has_its_raw_values_and_its_forecast(family):
     estimate = fitted("both", family).estimate
     figure = course_chart(estimate)

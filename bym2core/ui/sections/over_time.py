@@ -15,7 +15,6 @@ from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts, time_charts
 from bym2core.viz.wording import INTERACTION_TITLES, SUMMARY_TITLES, TIME_SYMBOLS
-from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.steps import Step
 
@@ -35,17 +34,20 @@ _POSTERIORS_ACROSS = 3
 def choices(pipeline: Pipeline) -> None:
     display.heading("Over time")
     form, model = Form.of_settings(), pipeline.settings.model
+    if not (pipeline.inputs.data or model.time):
+        st.caption("To follow the map over time, add a table with a column of periods.")
+        return
     taken = (model.response, model.exposure, model.trials, model.se, model.weights, model.cost, model.expected)
-    likely = pipeline.table.then(_period_columns)() if pipeline.inputs.data else ()
-    offered = [name for name in dict.fromkeys([*likely, *columns_of(pipeline).every]) if name not in taken]
+    columns = pipeline.table.then(_likely_first)() if pipeline.inputs.data else ()
+    offered = [name for name in columns if name not in taken]
     if not form.select("Column of periods", "time", offered, "None: pool the periods"):
         return
     st.caption(_INTERACTIONS[form.select("How areas change", "interaction", INTERACTION_TITLES)])
     form.number("Periods to forecast", "forecast", 1, min_value=0, max_value=MOST_AHEAD)
 
 
-def _period_columns(table: Table) -> tuple[str, ...]:
-    return tuple(dated_columns(table.frame))
+def _likely_first(table: Table) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([*dated_columns(table.frame), *table.frame.columns]))
 
 
 def results(step: Step[Estimate], of: str = "") -> None:

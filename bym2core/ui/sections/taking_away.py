@@ -51,7 +51,10 @@ def _pictures(pipeline: Pipeline) -> None:
     if state.visit().choices.get("pictured") not in titles:
         state.visit().choices.pop("pictured", None)
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        key = Form.of_choices(pictured="factor").select("Picture of", "pictured", titles, width=280)
+        # The titles name the period, and only a new widget would show a new title.
+        chosen = Form.of_choices(pictured="factor")
+        form = Form(chosen.values, chosen.save, f"choice {views.period_title(pipeline)} ")
+        key = form.select("Picture of", "pictured", titles, width=320)
         for kind in _PICTURES:
             export = EXPORTS[kind]
             display.download(export.title, f"{key}.{kind}", export.mime, partial(map_picture, kind, key=key))

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from bym2core.analysis.estimate import Estimate
 from bym2core.viz.charts.plots import DASHED, log_axis
 from bym2core.viz.figures import add_legend, chart
+from bym2core.viz.maps.period_layers import raw_values
 
 _LETTERS_ACROSS = 64
 
@@ -19,7 +20,7 @@ def course_chart(estimate: Estimate, dark: bool = False) -> Figure:
     figure, axes, theme = chart(dark, "", f"{'Ratio to' if ratio else 'Difference from'} an average period")
     summary = table[["q500", "q025", "q975"]].to_numpy().T
     centre, lower, upper = np.exp(summary) if ratio else summary
-    raw, place = table["raw_ratio" if ratio else "raw_difference"].to_numpy(dtype=float), np.arange(len(table))
+    raw, place = raw_values(table, estimate.scale), np.arange(len(table))
 
     band = axes.fill_between(place, lower, upper, color=theme.main, alpha=0.22, linewidth=0)
     (line,) = axes.plot(place[:seen], centre[:seen], color=theme.main, linewidth=1.8)

@@ -100,7 +100,7 @@ def result_quantities(smoothing: Smoothing, words: Words) -> list[Quantity]:
 
 
 def result_timeline(smoothing: Smoothing, words: Words) -> Timeline | None:
-    return timeline_of(smoothing.estimate, _for_family(smoothing, words))
+    return timeline_of(smoothing.estimate, _for_family(smoothing, words), has_two_stages(smoothing.settings))
 
 
 def _fitted(smoothing: Smoothing, words: Words) -> Quantity:

@@ -1,14 +1,21 @@
 """What is mapped of a fit over time: the effects in each period, and how they have changed."""
 
 import numpy as np
+import pandas as pd
 
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.over_time import OverTime
+from bym2core.model.scale import Scale as EffectScale
 from bym2core.viz.maps.quantity import Quantity, Scale, Timeline
 from bym2core.viz.wording import Words
 
 # `assets/course.js` finds the parts of an area's course by these keys.
 LASTING, TOTAL, RAW = "lasting", "period_total", "period_raw"
+_AGAINST = {
+    EffectScale.MULTIPLIER: "as a multiple of a typical area's rate",
+    EffectScale.ODDS: "as a multiple of a typical area's odds",
+    EffectScale.DIFFERENCE: "as a difference from a typical area",
+}
 
 
 def has_drift(estimate: Estimate) -> bool:
@@ -33,13 +40,24 @@ def fits_one_scale(raw: np.ndarray, effects: np.ndarray, ratios: bool) -> bool:
     return bool(len(raw) and np.quantile(raw, 0.95) <= 2 * np.quantile(np.abs(effects), 0.95))
 
 
-def timeline_of(estimate: Estimate, words: Words) -> Timeline | None:
+def raw_values(table: pd.DataFrame, scale: EffectScale) -> np.ndarray:
+    """Of either table by period. They are drawn beside the effects, so where those are odds, these are too."""
+    raw = table["raw_ratio" if scale.multiplicative else "raw_difference"].to_numpy(dtype=float)
+    if scale is not EffectScale.ODDS:
+        return raw
+    observed, trials = table[["observed", "exposure"]].to_numpy(dtype=float).T
+    with np.errstate(divide="ignore", invalid="ignore"):
+        odds = np.maximum(raw * trials - observed, 0) / (trials - observed)
+    return np.select([raw == 0, observed == trials], [0, np.inf], odds)
+
+
+def timeline_of(estimate: Estimate, words: Words, two_stages: bool = False) -> Timeline | None:
     """It starts with the effect that changes. None for a fit without time."""
     over_time, ratios = estimate.over_time, estimate.scale.multiplicative
     if over_time is None:
         return None
     scale: Scale = "ratio" if ratios else "difference"
-    against = f"{'as a multiple of' if ratios else 'less'} a typical area's in that period"
+    against = f"{_AGAINST[estimate.scale]} in that period"
 
     def grid(column: str) -> np.ndarray:
         return over_time.grid(column).to_numpy(dtype=float)
@@ -59,17 +77,22 @@ def timeline_of(estimate: Estimate, words: Words) -> Timeline | None:
         total = effect(TOTAL, "Total effect", f"The lasting effect with that period's shock, {against}.", "total")
         effects.insert(has_drift(estimate), total)
 
-    raw = grid("raw_ratio" if ratios else "raw_difference")
+    raw = raw_values(over_time.area_periods, estimate.scale).reshape(-1, len(over_time.periods))
     comparable = fits_one_scale(raw, grid("total_q500"), ratios)
-    about = f"Observed over expected {words.events}" if ratios else "Observed less expected"
+    title, about = {
+        EffectScale.MULTIPLIER: ("Raw ratio", f"Observed over expected {words.events}"),
+        EffectScale.ODDS: ("Raw odds ratio", "Observed over expected odds"),
+        EffectScale.DIFFERENCE: ("Raw difference", "Observed less expected"),
+    }[estimate.scale]
     about += " in that period, before smoothing." + " Note its wider scale." * (not comparable)
     about += " It is not known where a count is hidden." * ("observed_low" in over_time.area_periods)
-    title = "Raw ratio" if ratios else "Raw difference"
 
     seen = ~over_time.periods["forecast"].to_numpy()
     has_data = grid("exposure") > 0
+    # The first stage knows nothing of the whole map's course, which the raw ratio allows for.
+    expected = "Expected by the first stage" if two_stages else f"Expected {words.events}"
     details = (
-        {f"Observed {words.events}": "observed", f"Expected {words.events}": "expected"}
+        {f"Observed {words.events}": "observed", expected: "expected"}
         if ratios
         else {"Observed": "observed", "Weight": "exposure"}
     )
