@@ -103,6 +103,6 @@ function courseOf(timeline, area) {
 }
 
 function tickLabel(value) {
-  const notation = value && Math.abs(value) < 1e-3 ? "scientific" : Math.abs(value) >= 1e4 ? "compact" : "standard";
+  const notation = value && Math.abs(value) < 1e-3 ? "scientific" : Math.abs(value) >= 1e3 ? "compact" : "standard";
   return (value + 0).toLocaleString("en-US", { maximumSignificantDigits: 4, notation }).replace("-", "−");
 }
