@@ -6,16 +6,16 @@ import time
 from bym2core.analysis import smoothing
 from bym2core.cli.main import main
 
-real_infer = smoothing.infer
+real_fit = smoothing.posterior_of
 
 
 def stall_once(problem, progress):
-    smoothing.infer = real_infer
+    smoothing.posterior_of = real_fit
     while True:
         progress(0.5, "Stalling")
         time.sleep(0.05)
 
 
 if __name__ == "__main__":
-    smoothing.infer = stall_once
+    smoothing.posterior_of = stall_once
     sys.exit(main())

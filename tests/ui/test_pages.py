@@ -78,7 +78,7 @@ def test_an_unexpected_error_is_calm_and_loses_nothing(user, monkeypatch):
     user.expects_a_crash = True
     user.holding("nc_sids").go("model")
     with monkeypatch.context() as patch:
-        patch.setattr(smoothing, "infer", lambda *arguments: 1 / 0)
+        patch.setattr(smoothing, "posterior_of", lambda *arguments: 1 / 0)
         assert user.click("Fit").text("error") == UNEXPECTED
     assert user.click("Fit").go("results").shows_results()
 
