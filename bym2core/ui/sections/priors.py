@@ -11,13 +11,14 @@ from bym2core.messages import InputError
 from bym2core.model.kinds import is_share, precision_name
 from bym2core.model.latent import MODELS
 from bym2core.model.priors import parse_prior
+from bym2core.model.time import TimeModel
 from bym2core.settings import ModelSettings
 from bym2core.ui import display, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
 from bym2core.viz.charts.fit_charts import prior_chart
-from bym2core.viz.wording import SYMBOLS
+from bym2core.viz.wording import SYMBOLS, TIME_SYMBOLS
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.prior_preview import hyperparameter_scales, resolved_priors
 
@@ -65,13 +66,24 @@ def priors(pipeline: Pipeline) -> None:
             return
         with st.spinner("Preparing the rows and the graph"):
             scales = hyperparameter_scales(pipeline)
-        columns = dict(zip(scales, st.columns(max(2, len(scales)), gap="large"), strict=False))
+        columns = {
+            name: cell
+            for row in _rows(list(scales))
+            for name, cell in zip(row, st.columns(max(2, len(row)), gap="large"), strict=False)
+        }
         for name, scale in scales.items():
             with columns[name]:
                 _controls(pipeline.settings.model, name, float(f"{scale:.3g}"))
         for name, prior in resolved_priors(pipeline)().items():
             with columns[name]:
                 _implied(pipeline, name, prior)
+
+
+def _rows(names: list[str]) -> list[list[str]]:
+    """The map's own first, then those of the course, drift and shocks, so that each φ stands beside its σ."""
+    rows = [[name for name in names if name not in TIME_SYMBOLS]]
+    rows += [[name for name in names if name.endswith(term)] for term in ("_time", "_drift", "_shock")]
+    return [row for row in rows if row]
 
 
 def _implied(pipeline: Pipeline, name: str, prior: ResolvedPrior) -> None:
@@ -112,7 +124,8 @@ def _controls(model: ModelSettings, name: str, scale: float) -> None:
 
 
 def starting_values(model: ModelSettings) -> None:
-    for name in MODELS[model.model].hyperparameters:
+    of_time = TimeModel(model.interaction, model.forecast).hyperparameters if model.time else ()
+    for name in (*MODELS[model.model].hyperparameters, *of_time):
         if _value(model.fixed, name) is None:
             form = Form({"initial": _value(model.initial, name)}, partial(_write_initial, name), name)
             label = f"Starting value of {SYMBOLS[name]}"

@@ -48,7 +48,8 @@ def ranked_chart(estimate: Estimate, dark: bool = False) -> Figure:
 
 
 def pit_chart(diagnostics: Diagnostics, dark: bool = False) -> Figure:
-    return plots.pit_chart(diagnostics.areas["pit"].dropna().to_numpy(), dark)
+    table = diagnostics.areas if diagnostics.area_periods is None else diagnostics.area_periods
+    return plots.pit_chart(table["pit"].dropna().to_numpy(), dark)
 
 
 def moran_chart(diagnostics: Diagnostics, of: str, dark: bool = False) -> Figure | None:
@@ -60,8 +61,8 @@ def moran_chart(diagnostics: Diagnostics, of: str, dark: bool = False) -> Figure
     return plots.moran_chart(values, lagged, "Raw value" if of == "raw" else "Residual", dark)
 
 
-def lift_chart(validation: Validation, dark: bool = False) -> Figure:
-    return plots.lift_chart(validation.lift, dark)
+def lift_chart(validation: Validation, ratio: bool, dark: bool = False) -> Figure:
+    return plots.lift_chart(validation.lift, dark, ratio)
 
 
 def change_chart(factors: Factors, dark: bool = False) -> Figure:
