@@ -46,11 +46,13 @@ def time_tables(posterior: TimePosterior) -> OverTime:
         later = [summary_of(posterior.in_period(name, count + step), response_of) for step in range(ahead)]
         columns |= summary_columns(f"{name}_", np.dstack([seen, *later]).reshape(len(seen), -1))
     cell = problem.row_places * len(labels) + period
-    columns |= raw_columns(posterior, cell, len(problem.ids) * len(labels), without_area_effects(posterior))
+    columns |= raw_columns(
+        posterior, cell, len(problem.ids) * len(labels), without_area_effects(posterior), balanced=False
+    )
     index = pd.MultiIndex.from_product([problem.ids, labels], names=["id", "period"])
     area_periods = pd.DataFrame(columns | {"forecast": np.tile(is_forecast, len(problem.ids))}, index)
     without_course = row_predictors(posterior) - rows.offset - posterior.mean("course")[period]
-    raw = raw_columns(posterior, period, len(labels), without_course)
+    raw = raw_columns(posterior, period, len(labels), without_course, balanced=False)
     raw.pop("expected", None)
     course = summary_columns("", summary_of(posterior.course(ahead)))
     return OverTime(area_periods, pd.DataFrame(course | raw | {"forecast": is_forecast}, labels))

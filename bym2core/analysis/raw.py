@@ -29,8 +29,13 @@ def without_area_effects(posterior: Integrated) -> np.ndarray:
     return fixed
 
 
-def raw_columns(posterior: Integrated, group: np.ndarray, count: int, baseline: np.ndarray) -> dict[str, np.ndarray]:
-    """By `group`: observed over what the predictors `baseline`, with the offset, expect; for Gaussian data, less it."""
+def raw_columns(
+    posterior: Integrated, group: np.ndarray, count: int, baseline: np.ndarray, balanced: bool = True
+) -> dict[str, np.ndarray]:
+    """By `group`: observed over what the predictors `baseline`, with the offset, expect; for Gaussian data, less it.
+
+    If `balanced`, the expected total is made the observed one. Otherwise a ratio compares with exp(effect).
+    """
     problem, rows = posterior.problem, posterior.problem.rows
 
     def sums(values: np.ndarray) -> np.ndarray:
@@ -50,7 +55,8 @@ def raw_columns(posterior: Integrated, group: np.ndarray, count: int, baseline: 
             ends[name] = np.where(exposure > 0, sums(end), np.nan)
         observed[ends["observed_low"] < ends["observed_high"]] = np.nan
         total = rows.likelihood.completed(row_predictors(posterior)).sum()
-    expected *= total / expected.sum()
+    if balanced:
+        expected *= total / expected.sum()
     with np.errstate(all="ignore"):
         ratio = observed / expected
     return {"observed": observed, **ends, "exposure": exposure, "expected": expected, "raw_ratio": ratio}

@@ -133,7 +133,9 @@ def _in_user_units(estimate: Estimate, model: Model, first: FirstStage) -> Estim
     data, over_time = model.data, estimate.over_time
     if over_time and data.periods:
         period = np.maximum(data.periods.of_row, 0)
-        cells = _with_user_totals(over_time.area_periods, data.area * len(over_time.periods) + period, model, first)
+        cells = _with_user_totals(
+            over_time.area_periods, data.area * len(over_time.periods) + period, model, first, False
+        )
         totals = cells[["observed", "exposure"]].groupby("period", sort=False).sum()
         periods = over_time.periods.assign(exposure=totals["exposure"])
         periods["observed"] = totals["observed"].where(periods["observed"].notna())
@@ -141,8 +143,10 @@ def _in_user_units(estimate: Estimate, model: Model, first: FirstStage) -> Estim
     return replace(estimate, areas=_with_user_totals(estimate.areas, data.area, model, first), over_time=over_time)
 
 
-def _with_user_totals(areas: pd.DataFrame, group: np.ndarray, model: Model, first: FirstStage) -> pd.DataFrame:
-    """`group` is each row's place in the table."""
+def _with_user_totals(
+    areas: pd.DataFrame, group: np.ndarray, model: Model, first: FirstStage, balanced: bool = True
+) -> pd.DataFrame:
+    """`group` is each row's place in the table, and `balanced` is as in `raw_columns`."""
 
     def sums(values: np.ndarray) -> np.ndarray:
         return np.bincount(group, np.where(first.usable, values, 0), len(areas))
@@ -152,7 +156,8 @@ def _with_user_totals(areas: pd.DataFrame, group: np.ndarray, model: Model, firs
         areas["observed"] = np.where(seen["observed"].isna(), np.nan, sums(first.rows.y))
         # The fit weighs rows by their information, but a ratio that people check must be one of money.
         with_covariates = areas["expected"] * seen["expected"] / seen["exposure"]
-        areas["raw_ratio"] = areas["observed"] / with_covariates * (with_covariates.sum() / areas["observed"].sum())
+        balance = with_covariates.sum() / areas["observed"].sum() if balanced else 1.0
+        areas["raw_ratio"] = areas["observed"] / with_covariates * balance
     elif model.settings.strata:
         overall = PER * areas["expected"].sum() / areas["exposure"].sum()
         areas["crude_rate_per_100k"] = PER * areas["observed"] / areas["exposure"]

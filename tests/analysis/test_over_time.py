@@ -76,6 +76,16 @@ def test_totals_are_the_users_own_in_two_stages_too():
     assert found.area_periods.loc[("3", "2023"), "observed"] == cell["count"].sum()
 
 
+@pytest.mark.parametrize("role", ["covariates", "rating_factors"])
+def test_with_ample_costs_a_cells_raw_ratio_is_its_total_effect(role):
+    rows = book(repeats=2)[0]
+    rows["paid"] = 100 * np.exp(rows["y"].groupby([rows["area"], rows["year"]]).transform("mean"))
+    rows["paid"] *= np.where(rows["band"] == "b", 2, 1)
+    settings = {"family": "gamma", "response": "paid", "exposure": "claims", "dispersion": 1e-4, role: ["band"]}
+    cells = fit(rows, **settings, fixed=FIXED, backfit=role != "covariates").area_periods
+    np.testing.assert_allclose(cells["raw_ratio"], np.exp(cells["total_mean"]), rtol=0.02)
+
+
 def test_an_offset_is_the_log_of_an_exposure():
     rows = book(repeats=1)[0]
     rows["exposure"] *= np.linspace(0.5, 2, len(rows))

@@ -160,5 +160,6 @@ def test_the_course_has_its_raw_values_and_its_forecast(family):
     assert legend_of(figure) == ["Course", "95% interval", "Raw", "Forecast"]
     assert (len(course), len(carried)) == (5, 3)
     assert (np.diff(course) > 0).all()
-    np.testing.assert_allclose(course, raw[:5], atol=0.2 * np.ptp(course))
+    # The odds of pooled areas move less than each area's do.
+    np.testing.assert_allclose(course, raw[:5], atol=(0.2 if family == "binomial" else 0.01) * np.ptp(course))
     assert render(figure)

@@ -52,8 +52,6 @@ def diagnose(smoothing: Smoothing, progress: Progress = no_progress) -> Diagnost
     scores = {"log_marginal_likelihood": estimate.facts["log_marginal_likelihood"], **checks.criteria}
     count, noun = int(known.sum()), "area-periods" if over_time else "areas"
     readings = {"pit": calibration_reading(float((tail < 0.025).sum() / count), count, noun)}
-    if over_time:
-        readings["pit"] += f" The table by area is for {shown}."
     for name in ("raw", "residual"):
         statistic, p_value, areas[f"{name}_neighbours"] = morans_i(areas[name].to_numpy(), smoothing.data.graph)
         scores |= {f"moran_{name}": statistic, f"moran_{name}_p": p_value}
