@@ -202,6 +202,9 @@ class FactorSettings(Group):
     band_method: str = option(
         "text", "least variance, equal exposure, or contiguous", "variance", ("variance", "exposure", "contiguous")
     )
+    band_minimum: float | None = option("number", "each band's least share of the exposure, such as 0.02")
+    move: tuple[str, ...] = option("entries", "put an area in the band of another, such as 1000=1050")
+    max_change: float | None = option("number", "no area moves further from its current factor, such as 0.1")
     current_id: str | None = option("column", "the id column of the current factors (default: the one that overlaps)")
     current_factor: str | None = option("column", "the column of current factors (default: 'factor')")
     current_options: tuple[tuple[str, Any], ...] = option(
@@ -215,6 +218,8 @@ class DisplaySettings(Group):
 
     label: str | None = option("column", "the boundaries' column of area names")
     field: str = option("text", "whose words the report uses", "pricing", ("pricing", "health"))
+    title: str | None = option("text", "the title of the report and the workbook")
+    author: str | None = option("text", "who they are by")
 
 
 @dataclass(frozen=True)

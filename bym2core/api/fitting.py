@@ -16,8 +16,8 @@ from bym2core.analysis.checks.sensitivity import prior_sensitivity
 from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.dispersion import sampling_density
 from bym2core.analysis.fitting import fit_model
-from bym2core.analysis.rating.application import against_current
-from bym2core.analysis.rating.factors import Factors, finished_factors, uncapped_factors
+from bym2core.analysis.rating.delivery import CurrentFactors, delivered
+from bym2core.analysis.rating.factors import Factors, uncapped_factors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.staging import Model
 from bym2core.api.labelled_constraints import by_area_label
@@ -212,8 +212,8 @@ class Fit:
         chosen = FactorSettings().updated(settings)
         if chosen.current_id or chosen.current_factor:
             raise InputError("Give the current factors as a Series indexed by area id: current=...")
-        found = finished_factors(uncapped_factors(self._smoothing, chosen), self._smoothing, chosen)
-        return found if current is None else against_current(found, current)
+        given = None if current is None else CurrentFactors(current)
+        return delivered(uncapped_factors(self._smoothing, chosen), self._smoothing, given, chosen)
 
     def factors(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
         """The factor table. `settings` are `period`, `base`, `floor`, `cap`, `bands` and the other factor settings."""

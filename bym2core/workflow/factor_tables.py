@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from bym2core.analysis.rating.application import POLICY, factor_ids, rated
+from bym2core.analysis.rating.delivery import CurrentFactors
 from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, match_ids
 from bym2core.io.joins.hypotheses import Areas, columns_in
@@ -19,7 +20,7 @@ from bym2core.io.tables.numbers import looks_numeric, numbers
 from bym2core.io.tables.reading import read_source
 from bym2core.io.tables.table import Table
 from bym2core.messages import ChoiceNeeded, InputError, quoted, require_column
-from bym2core.notes import Caution, Remedy
+from bym2core.notes import Caution
 from bym2core.settings import JoinSettings, TableSettings
 from bym2core.workflow import joining
 from bym2core.workflow.other_tables import Reading, read_other
@@ -29,15 +30,6 @@ if TYPE_CHECKING:
 
 Options = tuple[tuple[str, Any], ...]
 _OUR_SHEET = "Factors"
-
-
-@dataclass(frozen=True)
-class CurrentFactors:
-    values: pd.Series
-    position: np.ndarray
-    """Each value's area, or -1."""
-    notes: tuple[str, ...]
-    remedies: tuple[Remedy, ...] = ()
 
 
 def read_factors(source: Source, reading: Reading) -> Table:

@@ -13,6 +13,7 @@ from bym2core.analysis.checks.holdout import hold_out
 from bym2core.analysis.checks.sensitivity import prior_sensitivity
 from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.estimate import Estimate
+from bym2core.analysis.rating.delivery import CurrentFactors, delivered
 from bym2core.analysis.rating.factors import Factors, uncapped_factors
 from bym2core.analysis.smoothing import Smoothing, at_threshold
 from bym2core.graph.graph import Graph
@@ -271,13 +272,16 @@ class Pipeline:
         return self.smoothing.then(uncapped_factors, basis)
 
     @property
+    def _any_current(self) -> CurrentFactors | None:
+        if not self.inputs.current:
+            return None
+        chosen, ids = self.settings.factors, self.graph.then(preparation.ids_of_graph).output
+        reading = chosen.current_options, chosen.current_id, chosen.current_factor
+        return self.current_table.then(factor_tables.current_factors, ids, self._any_boundaries, *reading).output
+
+    @property
     def factors(self) -> Step[Factors]:
-        chosen, current = self.settings.factors, None
-        if self.inputs.current:
-            ids = self.graph.then(preparation.ids_of_graph).output
-            reading = chosen.current_options, chosen.current_id, chosen.current_factor
-            current = self.current_table.then(factor_tables.current_factors, ids, self._any_boundaries, *reading).output
-        return self.uncapped_factors.then(results.factors, self.smoothing.output, current, chosen)
+        return self.uncapped_factors.then(delivered, self.smoothing.output, self._any_current, self.settings.factors)
 
     @property
     def diagnostics(self) -> Step[Diagnostics]:

@@ -1,17 +1,12 @@
 """The steps from the prepared rows on. `pipeline.py` says what each is made from."""
 
-from dataclasses import replace
-
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.fitting import fit_model
-from bym2core.analysis.rating.application import against_current
-from bym2core.analysis.rating.factors import Factors, finished_factors
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.staging import Model
 from bym2core.messages import Progress
 from bym2core.settings import FactorSettings, ModelSettings
 from bym2core.workflow.dataset import Prepared
-from bym2core.workflow.factor_tables import CurrentFactors
 from bym2core.workflow.versions import installed_versions
 
 DEFAULT_SPLIT = 5, 0
@@ -42,11 +37,3 @@ def versions(smoothing: Smoothing) -> dict[str, str]:
 def default_split(smoothing: Smoothing, bands: FactorSettings) -> tuple[int, int]:
     """The folds and seed of a cross-validation, until the user has run one."""
     return DEFAULT_SPLIT
-
-
-def factors(uncapped: Factors, smoothing: Smoothing, current: CurrentFactors | None, chosen: FactorSettings) -> Factors:
-    found = finished_factors(uncapped, smoothing, chosen)
-    if current is None:
-        return found
-    found = against_current(found, current.values, current.position, current.remedies)
-    return replace(found, notes=(*found.notes, *current.notes))

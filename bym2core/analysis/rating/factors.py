@@ -40,6 +40,11 @@ class Factors:
         return self.scale.multiplicative
 
     @property
+    def values(self) -> np.ndarray:
+        """What each area is given in the end."""
+        return self.table["band_factor" if "band_factor" in self.table else "factor"].to_numpy()
+
+    @property
     def weights(self) -> np.ndarray:
         """What the factors are balanced to."""
         return self.table[next(name for name in ("claims", "expected", "exposure") if name in self.table)].to_numpy()
