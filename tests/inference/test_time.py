@@ -1,6 +1,7 @@
 """The engine over time against dense algebra, at fixed hyperparameters."""
 
 import re
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from bym2core.inference.joint import effects_of
 from bym2core.inference.linear.solvers import NumericalError
 from bym2core.inference.time import joint, short_cuts
 from bym2core.inference.time.blocks import inverted
+from bym2core.inference.time.rotation import rotated
 from bym2core.model.assembly import Dataset
 from bym2core.notes import Caution
 from bym2core.settings import ModelSettings
@@ -27,7 +29,7 @@ MAP = linalg.block_diag(dense.rook(4, 5), [[0]], dense.rook(1, 3), dense.rook(1,
 """A mainland, an island and two small parts."""
 PERIODS, AHEAD = 6, 2
 LASTING = ("structured", "unstructured", "drift")
-SD_ERROR = 2e-3  # The gaps call for the exact method, so this is the tolerance of conjugate gradients.
+SD_ERROR = 2e-3  # Without the short cuts, this is the tolerance of conjugate gradients.
 
 
 def fitted(rows, adjacency=MAP, **chosen):
@@ -39,7 +41,9 @@ def both_ways(interaction="both", repeats=1, values=dense_time.HYPERS, **chosen)
     rows, held = dense_time.table(MAP, PERIODS, repeats=repeats), dense_time.HELD[interaction]
     free = {name: value for name, value in values.items() if name not in held}
     model = {"response": "y", "family": "gaussian", "se": "se", "covariates": ["x"], "forecast": AHEAD}
-    return fitted(rows, interaction=interaction, fixed=free, **model | chosen), exactly(rows, values | held), rows
+    with mock.patch.object(short_cuts, "_UNSEEN_ERROR", 0):
+        fit = fitted(rows, interaction=interaction, fixed=free, **model | chosen)
+    return fit, exactly(rows, values | held), rows
 
 
 def exactly(rows, values):
@@ -210,3 +214,14 @@ def test_blocks_are_inverted_to_full_relative_accuracy_beside_empty_cells(count,
 def test_a_block_that_is_not_positive_definite_is_refused():
     with pytest.raises(NumericalError):
         inverted(np.array([[1.0, 3.0], [3.0, 1.0]]), np.ones((1, 2)))
+
+
+@given(st.integers(2, 6), st.integers(0, 1000))
+def test_fields_that_small_and_large_areas_weigh_differently_are_not_mixed_though_their_means_are_alike(size, seed):
+    random = np.random.default_rng(seed)
+    axes, spread = np.linalg.qr(random.normal(size=(size, size)))[0], np.linspace(-0.5, 0.5, size)
+    sizes, noise = np.linspace(-1, 1, 50), 1e-4 * random.normal(size=(size, size))
+    weights = (axes * (1 + np.outer(sizes, spread))[:, None]) @ axes.T + noise + noise.T
+    root = rotated(np.eye(size), weights, sizes)
+    np.testing.assert_allclose(root @ root.T, np.eye(size), atol=1e-12)
+    assert np.abs(root.T @ weights @ root * (1 - np.eye(size))).max() < 2e-3

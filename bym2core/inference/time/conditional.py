@@ -5,7 +5,7 @@ covariance K_v, and z is the border: the coefficients, and g standardised. With 
 
     W_i = (K_v + C_i^-1)^-1        x has precision Q + B' W_i B
 
-B is rotated so that B' W_i B is diagonal on average. Its diagonal then parts the columns into problems of the map's own
+B is rotated so that B' W_i B is nearly diagonal. Its diagonal then parts the columns into problems of the map's own
 size, which precondition the means, and which say what the rest of the map tells each area. docs/engine.md derives it.
 """
 
@@ -23,6 +23,7 @@ from bym2core.inference.linear.solvers import NumericalError
 from bym2core.inference.time.blocks import each_times, flat, inverted, mixed, outer_sum, times
 from bym2core.inference.time.cavity import Cavity
 from bym2core.inference.time.fields import Fields
+from bym2core.inference.time.rotation import rotated
 from bym2core.inference.time.walk import Spectra
 from bym2core.model.problem import CoefficientPrior
 from bym2core.model.time import Part
@@ -81,7 +82,7 @@ class TimeConditional:
         self.own_covariance = walk.matrix(spectra.unstructured.sum(axis=0))
         self._weight = inverted(self.own_covariance, 1 / self.cell_precision)[0]
         root = (walk.basis * np.sqrt(spectra.structured.sum(axis=0)))[:, : fields.copies]
-        self.root = root = root @ np.linalg.eigh(root.T @ self._weight.sum(axis=0) @ root)[1]
+        self.root = root = rotated(root, self._weight, self.cell_precision.sum(axis=1))
         outer = np.einsum("sk,tk->stk", root, root).reshape(-1, fields.copies)
         self.apart = fields.weighted(np.maximum(flat(self._weight) @ outer, 0))
         self.border = self._border()
