@@ -103,6 +103,27 @@ def test_hyperparameters_and_effects_agree_with_chains_on_the_exact_evidence(int
     assert np.abs(found["lasting_sd"] / spread - 1).max() < 0.06
 
 
+@pytest.mark.parametrize("name", dense_time.HYPERS)
+def test_one_free_hyperparameter_agrees_with_quadrature(name):
+    periods, others = 5, {key: value for key, value in dense_time.HYPERS.items() if key != name}
+    rows = dense_time.table(MAP, periods)
+    fit = fitted(rows, MAP, response="y", family="gaussian", se="se", fixed=others)
+    cell, y = (rows["area"] * periods + rows["year"] - 2010).to_numpy(), rows["y"].to_numpy()
+    is_share = name.startswith("phi")
+    theta = np.linspace(-12, 12, 161) if is_share else np.linspace(-4, 18, 161)
+    values, data = natural(theta[:, None], [name])[name], (cell, np.ones((len(y), 1)), y, rows["se"].to_numpy() ** 2)
+    log_mass = [
+        dense_time.Exact.of(dense_time.term_covariances(MAP, periods, others | {name: value}), *data).log_evidence
+        for value in values
+    ]
+    log_mass += (
+        dense.log_pc_phi(dense.laplacian(MAP), theta) if is_share else dense.log_pc_precision(theta, 3 * y.std(ddof=1))
+    )
+    assert fit.converged
+    expected = dense.summary(values, special.softmax(log_mass))
+    dense.assert_within(dense.described(fit.estimate.parameters.loc[[name]]), expected, 0.05, 0.1)
+
+
 def test_small_counts_agree_with_importance_sampling_in_their_tails_too():
     periods, random = 4, np.random.default_rng(4)
     rows = dense_time.table(MAP, periods)

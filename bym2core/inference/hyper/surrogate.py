@@ -18,6 +18,7 @@ from bym2core.inference.linear.solvers import NumericalError
 _ITERATIONS_PER_COLUMN = 30  # Far more than scipy's 3, since the columns are nearly collinear.
 _LEAST_VARIANCE, _LARGEST_SCALE = 1e-300, 1e3  # The slope in the log of a tiny variance is mostly rounding error.
 _CHARGE = 0.1  # It is divided by the root of the number of rows, since chance alone gives an excess of that size.
+_OF_COUNT = 1e-3  # A contrast that hardly varies could otherwise take a count so vast that rounding rules the sum.
 _VARIANTS, _VARIANT_SD = 200, 1.0  # Of the contrasts in use, and in the log of each entry.
 
 
@@ -70,7 +71,9 @@ class Surrogate:
         scale = weights[:, None] * np.minimum(sds / np.maximum(known.variances, _LEAST_VARIANCE), _LARGEST_SCALE)
         mean_value, mean_evidence = (np.average(each, 0, weights**2) for each in (values, known.log_evidence))
         floor = np.maximum(contrasts[:, -1] * best[-1], 1e-12)
-        possible_gain = np.r_[0.1 - np.log(floor), np.ones(len(floor)), np.zeros(len(floor))]
+        possible_gain = np.r_[
+            0.1 - np.log(floor), np.ones(len(floor)), np.full(len(floor), _OF_COUNT / np.sqrt(known.rows))
+        ]
         charge, used = _CHARGE * possible_gain / np.sqrt(known.rows), (scale > 0) & (known.variances > 0)
         matrix = np.vstack([(values - mean_value) * weights[:, None], slopes[used] * scale[used][:, None], charge])
         target = np.r_[(known.log_evidence - mean_evidence) * weights, (known.slopes * scale)[used], 0.0]
