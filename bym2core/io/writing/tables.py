@@ -4,9 +4,11 @@ import csv
 import io
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
 from numbers import Real
+from textwrap import wrap
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,28 @@ from bym2core import limits
 _BATCH_ROWS = 20_000
 _SHEET_ROWS = 1_048_575
 _WIDEST_COLUMN = 90
+_HEADER_WIDTH = 16  # A longer header in words is wrapped.
+_LINE_POINTS = 15
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A table for people to read. Its headers are wrapped, and it prints one page wide."""
+
+    frame: pd.DataFrame
+    formats: Mapping[str, str] = field(default_factory=dict)
+    """Excel's number formats, by column."""
+    frozen_columns: int = 1
+
+
+@dataclass(frozen=True)
+class Cover:
+    """A sheet of labelled facts under a title."""
+
+    title: str
+    facts: Sequence[tuple[str, str]]
+    warnings: Sequence[tuple[str, str]] = ()
+    """These follow, and are highlighted."""
 
 
 def _with_named_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -83,6 +107,12 @@ def _number_format(column: pd.Series) -> str:
     return "#,##0.00" if typical >= 100 else "0.0000" if typical >= 0.005 else "0.000E+00"
 
 
+def _longest_number(column: pd.Series) -> int:
+    """Excel shows #### where a number has no room."""
+    sizes = np.abs(column.to_numpy(dtype=float, na_value=np.nan))
+    return min(max(len(f"-{sizes[np.isfinite(sizes)].max(initial=0):,.2f}"), 10), 24)
+
+
 def _write_cell(sheet: Any, row: int, column: int, value: Any) -> None:
     if isinstance(value, bool | np.bool_):
         sheet.write_boolean(row, column, bool(value))
@@ -99,37 +129,66 @@ def _write_text(sheet: Any, row: int, column: int, text: str, style: Any = None)
     sheet.write_string(row, column, text, style)
 
 
-def _write_sheet(book: Any, name: str, frame: pd.DataFrame) -> None:
-    sheet = book.add_worksheet(name)
-    heading = book.add_format({"bold": True, "bottom": 1, "bg_color": "#F2F2F2"})
+def _write_cover(book: Any, sheet: Any, cover: Cover) -> None:
+    sheet.hide_gridlines(2)
+    sheet.fit_to_pages(1, 0)
+    sheet.set_column(0, 0, 26)
+    sheet.set_column(1, 1, _WIDEST_COLUMN + 10)
+    _write_text(sheet, 0, 0, cover.title, book.add_format({"bold": True, "font_size": 16}))
+    for row, line in enumerate([*cover.facts, *cover.warnings], 2):
+        style = {"text_wrap": True, "valign": "top", "num_format": "@", "bottom": 1, "bottom_color": "#E3E7EC"}
+        if row - 2 >= len(cover.facts):
+            style["bg_color"] = "#FFF4DC"
+        for column, text in enumerate(line):
+            # Old versions of Excel show a long cell in the text format as ####.
+            look = style | {"bold": column == 0} | ({"num_format": "General"} if len(text) > 255 else {})
+            _write_text(sheet, row, column, text, book.add_format(look))
+
+
+def _write_table(book: Any, sheet: Any, table: pd.DataFrame | Sheet) -> None:
+    worded = table if isinstance(table, Sheet) else None
+    frame = _with_named_index(table.frame if isinstance(table, Sheet) else table)
+    heading = {"bold": True, "bottom": 1, "bg_color": "#F2F2F2", "text_wrap": bool(worded), "valign": "top"}
     for position, (title, column) in enumerate(frame.items()):
         numeric = column.dtype.kind in "fiub"
-        longest = 12 if numeric else max((len(str(value)) for value in column.head(1_000)), default=0)
+        longest = _longest_number(column) if numeric else max((len(str(cell)) for cell in column.head(1_000)), default=0)
+        chosen = worded.formats.get(str(title)) if worded else None
         style = {
-            "num_format": "@" if column.dtype == "str" else _number_format(column),
+            "num_format": chosen or ("@" if column.dtype == "str" else _number_format(column)),
             "text_wrap": longest > _WIDEST_COLUMN,
             "valign": "top",
         }
-        width = min(max(longest, len(str(title)) + 2, 8), _WIDEST_COLUMN) + 2
+        of_title = min(len(str(title)), _HEADER_WIDTH) if worded else len(str(title))
+        width = min(max(longest, of_title + 2, 8), _WIDEST_COLUMN) + 2
         sheet.set_column(position, position, width, book.add_format(style))
-        _write_text(sheet, 0, position, str(title), heading)
+        _write_text(sheet, 0, position, str(title), book.add_format(heading))
         for row, value in enumerate(column.tolist(), 1):
             _write_cell(sheet, row, position, value)
-    sheet.freeze_panes(1, 0)
+    sheet.freeze_panes(1, worded.frozen_columns if worded else 0)
+    if worded:
+        sheet.set_row(0, _LINE_POINTS * max(len(wrap(str(title), _HEADER_WIDTH)) for title in frame))
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
     sheet.repeat_rows(0)
     if not frame.empty:
         sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
 
 
-def workbook_bytes(sheets: Mapping[str, pd.DataFrame]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, pd.DataFrame | Sheet | Cover]) -> bytes:
     """An Excel workbook with one sheet per frame. Text is never a formula or a link, and NaN is an empty cell."""
     import xlsxwriter
 
-    for frame in sheets.values():
-        limits.require_within(len(frame), _SHEET_ROWS, "rows for an Excel sheet", "Export CSV instead.")
+    for content in sheets.values():
+        if not isinstance(content, Cover):
+            rows = len(content.frame if isinstance(content, Sheet) else content)
+            limits.require_within(rows, _SHEET_ROWS, "rows for an Excel sheet", "Export CSV instead.")
     output = io.BytesIO()
     taken = {"history"}  # Excel keeps this name for itself.
     with xlsxwriter.Workbook(output, {"in_memory": True}) as book:
-        for name, frame in sheets.items():
-            _write_sheet(book, _sheet_name(name, taken), _with_named_index(frame))
+        for name, content in sheets.items():
+            sheet = book.add_worksheet(_sheet_name(name, taken))
+            if isinstance(content, Cover):
+                _write_cover(book, sheet, content)
+            else:
+                _write_table(book, sheet, content)
     return output.getvalue()
