@@ -1,6 +1,7 @@
 """What cross-validation and the hold-out of a period share: terms for part of the rows, and the tables of scores."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -8,11 +9,33 @@ import pandas as pd
 from bym2core.model.penalised import FEWEST_CURVE_VALUES
 from bym2core.settings import ModelSettings
 
-NO_TERRITORY = "No territory"
+NO_TERRITORY, DELIVERED, CURRENT = "No territory", "Delivered table", "Current table"
 _LIFT_GROUPS = 10
 
 Total = Callable[[np.ndarray], tuple[float, float]]
 """From values to their sum and its standard error."""
+
+
+@dataclass(frozen=True)
+class Validation:
+    table: pd.DataFrame
+    """By method: held-out `deviance` and `se`, `gain` over no territory and `gain_se`, `gini` and `gini_se`."""
+    lift: pd.DataFrame
+    verdict: str
+    """It ends with `tested`."""
+    notes: tuple[str, ...]
+    folds: int = 5
+    seed: int = 0
+    held_out: str | None = None
+    """With time, the period that was forecast from the earlier ones. There are then no folds."""
+    by: str = "rows"
+    """What was held out: rows, areas or period."""
+    tested: str = ""
+    """A sentence that names the table and how it was held out."""
+    double_lift: pd.DataFrame | None = None
+    """With a current table: `group`, `delivered`, `current`, `observed` and `exposure`."""
+    band_counts: pd.DataFrame | None = None
+    """By the number of `bands`: `variation_kept`, `gain` and `gain_se`."""
 
 
 def terms_for(settings: ModelSettings, rows: pd.DataFrame) -> dict[str, list[str]]:

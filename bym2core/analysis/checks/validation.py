@@ -9,7 +9,7 @@ from scipy import sparse, special
 
 from bym2core.analysis.baseline.expected import complete_counts, one_stage
 from bym2core.analysis.baseline.glm import log_link_glm
-from bym2core.analysis.checks.scoring import NO_TERRITORY, lift, score_table, terms_for, total
+from bym2core.analysis.checks.scoring import NO_TERRITORY, Validation, lift, score_table, terms_for, total
 from bym2core.analysis.rating.bands import assign_bands, band_factors
 from bym2core.analysis.raw import coefficient_means
 from bym2core.analysis.smoothing import Smoothing
@@ -27,19 +27,6 @@ from bym2core.settings import LATENT_OPTIONS, FactorSettings, ModelSettings
 RAW, IID = "Raw observed/expected", "Credibility (IID)"
 _ROWS_PER_AREA = 2  # From here on whole rows are held out, since thinning would flatter counts that cluster by row.
 _DEFAULT_BANDS = 8
-
-
-@dataclass(frozen=True)
-class Validation:
-    table: pd.DataFrame
-    """Held-out deviance by method, and its gain over no territory, each with a standard error."""
-    lift: pd.DataFrame
-    verdict: str
-    notes: tuple[str, ...]
-    folds: int = 5
-    seed: int = 0
-    held_out: str | None = None
-    """With time, the period that was forecast from the earlier ones. There are then no folds."""
 
 
 @dataclass(frozen=True)
