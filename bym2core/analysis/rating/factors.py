@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.analysis.rating.balance import Basis, basis_of, totals_in
-from bym2core.analysis.rating.bands import assign_bands, band_factors, band_table, variation_kept
+from bym2core.analysis.rating.banding import banded
 from bym2core.analysis.rating.intervals import Intervals, held_within
 from bym2core.analysis.rating.period import priced_period
 from bym2core.analysis.rating.relativities import area_design, area_level_covariates, product, relativities
@@ -15,7 +15,6 @@ from bym2core.inference.joint import effects_of
 from bym2core.messages import InputError, counted, listing, quoted
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale
-from bym2core.notes import Caution
 from bym2core.settings import FactorSettings
 
 _DRAWN = (
@@ -128,22 +127,7 @@ def finished_factors(factors: Factors, smoothing: Smoothing, settings: FactorSet
     if settings.floor is not None or settings.cap is not None:
         factors = _capped(factors, weight, settings)
     factors = replace(factors, intervals=None)
-    if settings.bands is None:
-        return factors
-    factor = factors.table["factor"].to_numpy()
-    band = assign_bands(factor, weight, settings.bands, settings.band_method, smoothing.data.graph)
-    banded, notes = band_factors(factor, weight, band), list(factors.notes)
-    if settings.base is not None:
-        at_base = banded[smoothing.data.graph._positions([settings.base])[0]]
-        notes.append(f"A band's factor is the mean of its areas', so the base area's band has {at_base:.4g}.")
-    table = factors.table.assign(band=band, band_factor=banded)
-    kept = variation_kept(factor, weight, banded)
-    notes.append(f"{counted(band.max(), 'band')} keep {kept:.1%} of the weighted variation between areas.")
-    if band.max() < settings.bands:
-        notes.append(
-            Caution(f"Only {band.max()} of the {settings.bands} bands could be formed: areas are too few or too large.")
-        )
-    return replace(factors, table=table, bands=band_table(table), variation_kept=kept, notes=tuple(notes))
+    return banded(factors, smoothing, settings)
 
 
 def _capped(factors: Factors, weight: np.ndarray, settings: FactorSettings) -> Factors:
