@@ -18,6 +18,15 @@ from bym2core.model.scale import Scale
 from bym2core.notes import Caution
 from bym2core.settings import FactorSettings
 
+DELIVERED_COLUMNS = ("limited_factor", "band_factor", "factor")
+"""The first of these that a table has is the one to use."""
+UNCAPPED_COLUMNS = {
+    "factor": "uncapped",
+    "lower": "uncapped_lower",
+    "upper": "uncapped_upper",
+    "p_above": "uncapped_p_above",
+}
+CLIPPED_ALIKE = "Intervals are clipped alike, so the uncapped ones beside them show the uncertainty."
 _DRAWN = (
     "Some effects are so uncertain that far tails would rule their means. So the factors and intervals come from "
     "seeded joint draws, each balanced before the mean is taken."
@@ -34,6 +43,8 @@ class Factors:
     """The first says what a factor is."""
     intervals: Intervals | None = None
     """Kept only until caps are applied, which move `p_above`."""
+    cap_shift: float = 0.0
+    """How far the uncapped factors were moved to balance under the floor and cap, on the predictor's scale."""
 
     @property
     def multiplicative(self) -> bool:
@@ -42,7 +53,23 @@ class Factors:
     @property
     def values(self) -> np.ndarray:
         """What each area is given in the end."""
-        return self.table["band_factor" if "band_factor" in self.table else "factor"].to_numpy()
+        return self.table[self.column].to_numpy()
+
+    @property
+    def column(self) -> str:
+        """The table's column that holds `values`."""
+        return next(name for name in DELIVERED_COLUMNS if name in self.table)
+
+    @property
+    def shown(self) -> pd.DataFrame:
+        """`factor`, `lower`, `upper` and `p_above` as people should see them: before any floor, cap or limit.
+
+        A clipped interval says where the rules keep a value, and would pass for what is known of it.
+        """
+        names = list(UNCAPPED_COLUMNS)
+        if "uncapped" not in self.table:
+            return self.table[names]
+        return self.table[list(UNCAPPED_COLUMNS.values())].set_axis(names, axis=1)
 
     @property
     def weights(self) -> np.ndarray:
@@ -146,9 +173,14 @@ def finished_factors(factors: Factors, smoothing: Smoothing, settings: FactorSet
     return replace(factors, table=table, bands=band_table(table), variation_kept=kept, notes=tuple(notes))
 
 
+def with_uncapped(table: pd.DataFrame) -> pd.DataFrame:
+    """A copy that keeps the estimates as they were before anything clipped them."""
+    return table.assign(**{kept: table[name] for name, kept in UNCAPPED_COLUMNS.items() if kept not in table})
+
+
 def _capped(factors: Factors, weight: np.ndarray, settings: FactorSettings) -> Factors:
     """Rescale until the clipped factors balance again. Against a base area, clipping is enough."""
-    neutral, table = float(factors.multiplicative), factors.table.copy()
+    neutral, table = float(factors.multiplicative), with_uncapped(factors.table)
     floor = -np.inf if settings.floor is None else settings.floor
     cap = np.inf if settings.cap is None else settings.cap
     if not floor < neutral < cap:
@@ -171,8 +203,7 @@ def _capped(factors: Factors, weight: np.ndarray, settings: FactorSettings) -> F
         table["log_factor"] = np.log(table["factor"])
     if factors.intervals:
         table["p_above"] = factors.intervals.p_above(shift)
-    table["uncapped"] = factor
     at_floor, at_cap = int((table["factor"] <= floor).sum()), int((table["factor"] >= cap).sum())
     rest = " The rest are moved together to keep the balance." if settings.base is None else ""
-    note = f"{counted(at_floor, 'area')} at the floor and {at_cap:,} at the cap.{rest} Intervals are clipped alike."
-    return replace(factors, table=table, notes=(*factors.notes, note))
+    note = f"{counted(at_floor, 'area')} at the floor and {at_cap:,} at the cap.{rest} {CLIPPED_ALIKE}"
+    return replace(factors, table=table, notes=(*factors.notes, note), cap_shift=shift)
