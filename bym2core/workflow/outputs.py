@@ -11,15 +11,13 @@ from bym2core.analysis.over_time import OverTime
 from bym2core.io.graph_files import graph_text
 from bym2core.io.source import PathLike, Source, as_path
 from bym2core.io.writing.files import is_input, write_files
-from bym2core.io.writing.tables import csv_bytes, workbook_bytes
+from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import InputError, listing, quoted, require_choice
 from bym2core.notes import Caution
 from bym2core.settings import EXPORT_NAMES
+from bym2core.workflow.area_names import named_factors
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import factor_period, graph_record, json_bytes, run_record
-
-# Excel would take four times as many, but a workbook is built in memory, and these are five million cells already.
-_MOST_AREA_PERIODS = 250_000
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
         smoothing.severity,
     )
     tables = {
-        "factors": factors.table,
+        "factors": named_factors(pipeline),
         "bands": factors.bands,
         "parameters": smoothing.estimate.parameters,
         "areas": smoothing.estimate.areas,
@@ -65,41 +63,10 @@ def _time_tables(found: OverTime | None, prefix: str = "") -> dict[str, pd.DataF
     return {f"{prefix}area_periods": found.area_periods, f"{prefix}periods": found.periods} if found else {}
 
 
-def workbook(pipeline: Pipeline) -> bytes:
-    record, sheets, validation = run_record(pipeline), result_tables(pipeline), pipeline.validation.finished()
-    if pipeline.inputs.areas and (names := pipeline.names()):
-        sheets["factors"] = pd.concat(
-            [pd.Series(names, sheets["factors"].index, name="name"), sheets["factors"]], axis=1
-        )
-    too_long = [name for name in sheets if name.endswith("area_periods") and len(sheets[name]) > _MOST_AREA_PERIODS]
-    left_out = [f"{name}.csv has {len(sheets.pop(name)):,} rows, too many for a sheet." for name in too_long]
-    proof = "Hold-out" if validation and validation.held_out else "Cross-validation"
-    method = [
-        *(("Factors", note) for note in pipeline.factors().notes),
-        ("Converged", "yes" if record["converged"] else "NO: see the data notes"),
-        ("Reading of phi", record["phi_reading"]),
-        *([("Reading of time", record["time"]["reading"])] if "time" in record else []),
-        *(("Not in this workbook", text) for text in left_out),
-        *((proof, text) for text in ((validation.verdict, *validation.notes) if validation else ())),
-        ("Inference", "Expectation propagation, integrated numerically over the hyperparameters."),
-        *((f"Prior: {name}", text) for name, text in record["priors"].items()),
-        *(
-            (f"Setting: {name}", str(value))
-            for name, value in pipeline.pinned_settings().values().items()
-            if value not in (None, (), {})
-        ),
-        *((f"Input: {item['name']}", f"SHA-256 {item['sha256']}") for item in record["inputs"]),
-        *((f"Version: {name}", version) for name, version in record["versions"].items()),
-    ]
-    notes = [("Caution" if isinstance(note, Caution) else "Note", str(note)) for note in pipeline.notes()]
-    titled = {name.replace("_", " ").capitalize().replace("glm", "GLM"): table for name, table in sheets.items()}
-    titled |= {
-        "Method": pd.DataFrame(method, columns=["item", "value"]),
-        "Data notes": pd.DataFrame(notes, columns=["kind", "note"]),
-    }
-    if (reconciliation := pipeline.account().reconciliation) is not None:
-        titled["Reconciliation"] = reconciliation
-    return workbook_bytes(titled)
+def _workbook(pipeline: Pipeline) -> bytes:
+    from bym2core.workflow.workbook import workbook
+
+    return workbook(pipeline, result_tables(pipeline))
 
 
 def _spatial(kind: str, pipeline: Pipeline) -> bytes:
@@ -151,7 +118,7 @@ EXPORTS = {
         "Excel workbook",
         "factors.xlsx",
         "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-        workbook,
+        _workbook,
         False,
     ),
     "gpkg": Export("GeoPackage", "factors.gpkg", "application/geopackage+sqlite3", partial(_spatial, "gpkg")),
