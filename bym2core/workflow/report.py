@@ -1,79 +1,144 @@
 """What goes into the HTML report."""
 
-from bym2core.model.families import FAMILIES
-from bym2core.model.latent import MODELS
-from bym2core.viz.charts import fit_charts, plots, time_charts
+from matplotlib.figure import Figure
+
+from bym2core.model.scale import Scale
+from bym2core.viz.charts import fit_charts, proof_charts, time_charts
 from bym2core.viz.maps.layers import result_timeline
 from bym2core.viz.maps.period_layers import LASTING, TOTAL, has_drift
 from bym2core.viz.maps.small_multiples import small_multiples
 from bym2core.viz.maps.static import static_map
+from bym2core.viz.readable import Readable
 from bym2core.viz.report.page import embedded, report_page
-from bym2core.viz.wording import INTERACTION_TITLES, SCORE_TITLES, SEVERITY_TITLES
+from bym2core.viz.wording import INTERACTION_TITLES, SCORE_TITLES, SEVERITY_TITLES, SYMBOLS
+from bym2core.workflow import reading_tables
 from bym2core.workflow.changes import changes_of
 from bym2core.workflow.code import shell_command
+from bym2core.workflow.explanations import explanations
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import run_record
+from bym2core.workflow.summary import fit_nouns, summary_of
 from bym2core.workflow.views import period_title, quantities, words_of
 
 _MAPPED = ("raw", "total", "structured", "p_exceed", "trend", "p_rise", "factor", "band", "change")
-_ROWS_SHOWN = 1_500
+_AREAS_IN_RESULTS = 120  # More would bury what follows, so they go last.
+_AREAS_SHOWN = 1_500
+_SURPRISES_SHOWN = 25
 
 
 def report_html(pipeline: Pipeline) -> str:
-    smoothing, factors, diagnostics = pipeline.fit(), pipeline.factors(), pipeline.diagnostics()
-    estimate, validation, settings = smoothing.estimate, pipeline.validation.finished(), pipeline.settings.model
-    table = factors.table.drop(columns=["log_factor", "scale"], errors="ignore")
-    if pipeline.inputs.areas and (names := pipeline.names()):
-        table.insert(0, "name", names)
-    changed = factors.table.dropna(subset="change") if "change" in table and factors.multiplicative else None
-    severities = [smoothing.severity.estimate] if smoothing.severity else []
-    figures = {
-        **{name: fit_charts.hyperparameter_chart(estimate, name) for name in estimate.curves},
-        **{f"curve {name}": fit_charts.curve_chart(estimate, name) for name in estimate.smooth_terms},
-        **{f"severity curve {name}": fit_charts.curve_chart(of, name) for of in severities for name in of.smooth_terms},
-        **{
-            name: time_charts.course_chart(of)
-            for name, of in zip(("course", "severity course"), [estimate, *severities], strict=False)
-            if of.over_time
+    smoothing, diagnostics, validation = pipeline.fit(), pipeline.diagnostics(), pipeline.validation.finished()
+    settings, maps, tables = pipeline.settings.model, _maps(pipeline), _tables(pipeline)
+    of_counts, of_costs = fit_nouns(pipeline)
+    return report_page(
+        summary=summary_of(pipeline),
+        front_map=maps.pop(_front_key(pipeline), None),
+        contents=_contents(pipeline, tables),
+        tables=tables,
+        maps=maps | _period_maps(pipeline),
+        pictures={name: embedded(chart) for name, chart in _charts(pipeline).items() if chart is not None},
+        explained=explanations(pipeline, diagnostics),
+        words=words_of(pipeline),
+        symbols=SYMBOLS,
+        of_counts=of_counts,
+        of_costs=of_costs,
+        record=run_record(pipeline),
+        settings=settings,
+        notes=pipeline.notes(),
+        factor_notes=list(pipeline.factors().notes),
+        proof_notes=list(validation.notes) if validation else [],
+        changes=[change.text for change in changes_of(pipeline.settings)],
+        estimate=smoothing.estimate,
+        severity=smoothing.severity.estimate if smoothing.severity else None,
+        severity_title=f"Severity: {SEVERITY_TITLES[settings.severity_model]}",
+        interaction=INTERACTION_TITLES[settings.interaction],
+        diagnostics=diagnostics,
+        scores={
+            title: f"{diagnostics.scores[name]:,.1f}"
+            for name, title in SCORE_TITLES.items()
+            if diagnostics.scores[name] is not None
         },
+        validation=validation,
+        command=shell_command(pipeline),
+    )
+
+
+def _contents(pipeline: Pipeline, tables: dict[str, Readable]) -> dict[str, str]:
+    """Each section's anchor and title, in the templates' order."""
+    scale, period, validation = pipeline.factors().scale, period_title(pipeline), pipeline.validation.finished()
+    subject = words_of(pipeline).factors if scale is Scale.MULTIPLIER else f"{scale.capitalize()}s"
+    held_out = validation.held_out if validation else None
+    titles = {
+        "table": f"{subject} for {period}" if period else subject,
+        "changes": "Changes from the current table" * ("changes" in tables),
+        "proof": f"Validation: forecasting {held_out} from the periods before it" if held_out else "Validation",
+        "time": "Over time" * bool(period),
+        "maps": "Maps and effects, over all periods" if period else "Maps and effects",
+        "method": "Model and priors",
+        "diagnostics": "Diagnostics",
+        "limits": "Limits",
+        "audit": "Data audit",
+        "inputs": "Inputs and versions",
+        "areas": (f"Every area, for {period}" if period else "Every area") * (len(tables["areas"]) > _AREAS_IN_RESULTS),
+    }
+    return {key: title for key, title in titles.items() if title}
+
+
+def _tables(pipeline: Pipeline) -> dict[str, Readable]:
+    smoothing, validation = pipeline.fit(), pipeline.validation.finished()
+    tables = {
+        "areas": reading_tables.area_table(pipeline).head(_AREAS_SHOWN),
+        "parameters": reading_tables.parameter_table(smoothing.estimate),
+        "surprising": reading_tables.surprising_table(pipeline, pipeline.diagnostics()).head(_SURPRISES_SHOWN),
+        **reading_tables.change_tables(pipeline),
+    }
+    if (bands := reading_tables.band_table(pipeline)) is not None:
+        tables["bands"] = bands
+    elif len(tables["areas"]) > _AREAS_IN_RESULTS:
+        tables["extremes"] = reading_tables.extreme_areas(pipeline)
+    if validation:
+        tables["validation"] = reading_tables.validation_table(validation)
+    if smoothing.severity:
+        tables["severity_parameters"] = reading_tables.parameter_table(smoothing.severity.estimate)
+    for name, found, worded in (
+        ("base_glm", smoothing.estimate.relativities, reading_tables.base_glm_table),
+        ("sensitivity", pipeline.sensitivity.finished(), reading_tables.sensitivity_table),
+        ("reconciliation", pipeline.account().reconciliation, reading_tables.reconciliation_table),
+    ):
+        if found is not None:
+            tables[name] = worded(pipeline, found)
+    return tables
+
+
+def _charts(pipeline: Pipeline) -> dict[str, Figure | None]:
+    smoothing, factors, diagnostics = pipeline.fit(), pipeline.factors(), pipeline.diagnostics()
+    estimate = smoothing.estimate
+    charts = {
+        **{name: fit_charts.hyperparameter_chart(estimate, name) for name in estimate.curves},
         "shrinkage": fit_charts.shrinkage_chart(estimate),
         "ranked": fit_charts.ranked_chart(estimate),
         "pit": fit_charts.pit_chart(diagnostics),
         "moran": fit_charts.moran_chart(diagnostics, "residual"),
-        "lift": fit_charts.lift_chart(validation, not FAMILIES[settings.family].measured) if validation else None,
-        "change": None
-        if changed is None
-        else plots.change_chart(changed["change"].to_numpy(), changed["exposure"].to_numpy()),
+        "change": fit_charts.change_chart(factors) if "change" in factors.table else None,
     }
-    return report_page(
-        words=words_of(pipeline),
-        record=run_record(pipeline),
-        settings=settings,
-        family=FAMILIES[settings.family].title,
-        model=MODELS[settings.model].title,
-        notes=pipeline.notes(),
-        reconciliation=pipeline.account().reconciliation,
-        changes=[change.text for change in changes_of(pipeline.settings)],
-        estimate=estimate,
-        severity=smoothing.severity.estimate if smoothing.severity else None,
-        severity_title=SEVERITY_TITLES[settings.severity_model],
-        totals="costs" if FAMILIES[settings.family].in_money else "counts",
-        interaction=INTERACTION_TITLES[settings.interaction],
-        period=period_title(pipeline),
-        factors=factors,
-        factor_table=table.head(_ROWS_SHOWN),
-        diagnostics=diagnostics,
-        scores={
-            title: diagnostics.scores[name]
-            for name, title in SCORE_TITLES.items()
-            if diagnostics.scores[name] is not None
-        },
-        sensitivity=pipeline.sensitivity.finished(),
-        validation=validation,
-        maps=_maps(pipeline) | _period_maps(pipeline),
-        pictures={name: embedded(chart) for name, chart in figures.items() if chart is not None},
-        command=shell_command(pipeline),
-    )
+    for prefix, fit in (("", smoothing), ("severity ", smoothing.severity)):
+        if fit:
+            of = fit.estimate
+            charts |= {f"{prefix}curve {name}": fit_charts.curve_chart(of, name) for name in of.smooth_terms}
+            charts[f"{prefix}course"] = time_charts.course_chart(of) if of.over_time else None
+    if validation := pipeline.validation.finished():
+        charts["lift"] = proof_charts.lift_chart(validation, factors.multiplicative)
+        charts["double lift"] = proof_charts.double_lift_chart(validation, factors.multiplicative)
+        if validation.band_counts is not None:
+            charts["band counts"] = proof_charts.band_count_chart(
+                validation.band_counts, pipeline.settings.factors.bands
+            )
+    return charts
+
+
+def _front_key(pipeline: Pipeline) -> str:
+    """The map of what is delivered."""
+    return pipeline.factors().column
 
 
 def _maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
@@ -86,7 +151,7 @@ def _maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
             embedded(static_map(pipeline.outline(), quantity, no_data=no_data, among=every)),
         )
         for quantity in every
-        if quantity.key in _MAPPED
+        if quantity.key in (*_MAPPED, _front_key(pipeline))
     }
 
 

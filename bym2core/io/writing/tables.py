@@ -151,7 +151,9 @@ def _write_table(book: Any, sheet: Any, table: pd.DataFrame | Sheet) -> None:
     heading = {"bold": True, "bottom": 1, "bg_color": "#F2F2F2", "text_wrap": bool(worded), "valign": "top"}
     for position, (title, column) in enumerate(frame.items()):
         numeric = column.dtype.kind in "fiub"
-        longest = _longest_number(column) if numeric else max((len(str(cell)) for cell in column.head(1_000)), default=0)
+        longest = (
+            _longest_number(column) if numeric else max((len(str(cell)) for cell in column.head(1_000)), default=0)
+        )
         chosen = worded.formats.get(str(title)) if worded else None
         style = {
             "num_format": chosen or ("@" if column.dtype == "str" else _number_format(column)),

@@ -1,0 +1,168 @@
+"""The results as the report, the workbook's first sheets and the app show them."""
+
+import numpy as np
+import pandas as pd
+
+from bym2core.analysis.checks.diagnostics import Diagnostics
+from bym2core.analysis.checks.validation import Validation
+from bym2core.analysis.estimate import Estimate
+from bym2core.analysis.rating import changes
+from bym2core.analysis.rating.factors import Factors
+from bym2core.model.scale import Scale
+from bym2core.viz.readable import CHANGE, PROBABILITY, SHARE, Digits, Readable, by_area, readable
+from bym2core.viz.wording import SUMMARY_TITLES, SYMBOLS
+from bym2core.workflow.area_names import area_names
+from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.views import words_of
+
+_EXTREMES = 5
+_VALUES = ("delivered", "factor", "lower", "upper", "lowest", "highest", "current", "new", "band_factor")
+_RATIO = Digits(3)
+
+
+def is_health(pipeline: Pipeline) -> bool:
+    return pipeline.settings.display.field == "health"
+
+
+def band_noun(pipeline: Pipeline) -> tuple[str, str]:
+    """One and several."""
+    if pipeline.settings.factors.band_method != "contiguous":
+        return "band", "bands"
+    return ("region", "regions") if is_health(pipeline) else ("territory", "territories")
+
+
+def value_noun(pipeline: Pipeline) -> str:
+    scale = pipeline.factors().scale
+    if scale is not Scale.MULTIPLIER:
+        return scale.value
+    return words_of(pipeline).factor if is_health(pipeline) else "factor"
+
+
+def _titles(pipeline: Pipeline) -> dict[str, str]:
+    factors, level = pipeline.factors(), f"{100 * pipeline.settings.factors.level:g}%"
+    value, band, exposure = value_noun(pipeline), band_noun(pipeline)[0], words_of(pipeline).exposure
+    return {
+        "id": "Area",
+        "band": band.capitalize(),
+        "delivered": f"{value.capitalize()} to use",
+        "factor": value.capitalize(),
+        "band_factor": f"{band.capitalize()}'s {value}",
+        "lower": f"Lower {level}",
+        "upper": f"Upper {level}",
+        "p_above": f"Chance above {int(factors.multiplicative)}",
+        "lowest": "Lowest area",
+        "highest": "Highest area",
+        "exposure": exposure.capitalize(),
+        "exposure_share": f"Share of {exposure}",
+        "indicated_share": "Share without the limit",
+        "indicated_change": "Change without the limit",
+        "observed_over_expected": "Observed over expected",
+        "no_data": "No data",
+    }
+
+
+def _digits(factors: Factors) -> dict[str, Digits]:
+    value = _RATIO if factors.multiplicative else Digits.suiting(factors.table["factor"])
+    change = CHANGE if factors.multiplicative else Digits(value.decimals, signed=True)
+    return {
+        **dict.fromkeys((*_VALUES, "observed_over_expected"), value),
+        **dict.fromkeys(("change", "indicated_change"), change),
+        **dict.fromkeys(("exposure_share", "indicated_share"), SHARE),
+        "p_above": PROBABILITY,
+    }
+
+
+def _areas(pipeline: Pipeline) -> pd.DataFrame:
+    """Where caps, bands or a limit change what an area is given, that stands apart from its own estimate."""
+    factors = pipeline.factors()
+    table, shown = factors.table, factors.shown
+    given = pd.DataFrame({"delivered": factors.values}, table.index)
+    adjusted = factors.column != "factor" or "uncapped" in table
+    parts = [table.filter(["band"]), *[given] * adjusted, shown, table.filter(["current", "change", "exposure"])]
+    found = pd.concat(parts, axis=1)
+    if table["no_data"].any():
+        found["no_data"] = np.where(table["no_data"], "yes", "")
+    return by_area(found, area_names(pipeline))
+
+
+def _of_areas(pipeline: Pipeline, table: pd.DataFrame) -> Readable:
+    titles = _titles(pipeline) | ({"factor": "Area's own estimate"} if "delivered" in table else {})
+    return readable(table, titles, _digits(pipeline.factors()))
+
+
+def area_table(pipeline: Pipeline) -> Readable:
+    return _of_areas(pipeline, _areas(pipeline))
+
+
+def extreme_areas(pipeline: Pipeline) -> Readable:
+    """The highest and the lowest, from the top down."""
+    table = _areas(pipeline)
+    order = pipeline.factors().shown["factor"].reindex(table.index).sort_values(ascending=False, kind="stable").index
+    return _of_areas(pipeline, table.loc[order[:_EXTREMES].append(order[-_EXTREMES:]).unique()])
+
+
+def band_table(pipeline: Pipeline) -> Readable | None:
+    factors = pipeline.factors()
+    if factors.bands is None:
+        return None
+    first = factors.bands.filter(["factor", "lower", "upper"])
+    table = first.join(factors.bands.drop(columns=first.columns)).sort_index()
+    return readable(table, _titles(pipeline), _digits(factors))
+
+
+def change_tables(pipeline: Pipeline) -> dict[str, Readable]:
+    factors, names = pipeline.factors(), area_names(pipeline)
+    if "change" not in factors.table:
+        return {}
+    movers = by_area(changes.largest_movers(factors), names, sort=False)
+    tables = {"changes": changes.exposure_by_change(factors), "movers": movers}
+    return {name: readable(table, _titles(pipeline), _digits(factors)) for name, table in tables.items()}
+
+
+def validation_table(validation: Validation) -> Readable:
+    titles = {
+        "deviance": "Held-out deviance",
+        "se": "Standard error",
+        "gain_se": "Standard error of the gain",
+        "gini_se": "Standard error of Gini",
+    }
+    deviance = Digits.suiting(validation.table["gain_se"])
+    deviance = deviance if deviance.scientific else Digits(max(deviance.decimals - 1, 0))
+    digits = dict.fromkeys(("deviance", "se", "gain", "gain_se"), deviance) | {"gini": _RATIO, "gini_se": _RATIO}
+    return readable(validation.table, titles, digits)
+
+
+def parameter_table(estimate: Estimate) -> Readable:
+    table = estimate.parameters.rename(
+        index={name: f"{name}, {symbol}" for name, symbol in SYMBOLS.items() if name in ("sigma", "phi")}
+    )
+    # A precision may be thousands of times the rest, and must not decide their digits.
+    sizes = table.loc[~table.index.str.contains("precision"), "sd"]
+    digits = Digits.suiting(sizes if sizes.any() else table["mean"])
+    digits = digits if digits.scientific else Digits(max(digits.decimals - 1, 3))
+    return readable(table, SUMMARY_TITLES | {"name": "Parameter"}, dict.fromkeys(table.columns, digits))
+
+
+def base_glm_table(pipeline: Pipeline, relativities: pd.DataFrame) -> Readable:
+    titles = {"rating_factor": "Column", "exposure": words_of(pipeline).exposure.capitalize()}
+    titles |= {"relativity": "Ratio"} if is_health(pipeline) else {}
+    return readable(relativities, titles, {"relativity": _RATIO})
+
+
+def surprising_table(pipeline: Pipeline, diagnostics: Diagnostics) -> Readable:
+    table = by_area(diagnostics.surprising, area_names(pipeline), sort=False)
+    titles = {"id": "Area", "raw": "Raw value", "pit": "Place in the prediction, 0 to 1"}
+    return readable(table, titles, {"pit": Digits(4)})
+
+
+def sensitivity_table(pipeline: Pipeline, sensitivity: pd.DataFrame) -> Readable:
+    digits = dict.fromkeys(("phi", "phi_q025", "phi_q975"), PROBABILITY)
+    if pipeline.factors().multiplicative:
+        digits |= dict.fromkeys(("mean_change", "largest_change"), SHARE)
+    return readable(sensitivity, SYMBOLS | {"phi_q025": "φ, 2.5%", "phi_q975": "φ, 97.5%"}, digits)
+
+
+def reconciliation_table(pipeline: Pipeline, reconciliation: pd.DataFrame) -> Readable:
+    model = pipeline.settings.model
+    size = model.trials or model.exposure or model.expected
+    return readable(reconciliation, {"events": f"Sum of “{model.response}”", "exposure": f"Sum of “{size}”"})
