@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from bym2core.analysis.rating.application import POLICY, factor_ids, rated
-from bym2core.analysis.rating.delivery import CurrentFactors
+from bym2core.analysis.rating.application import POLICY, applied_column, factor_ids, rated
+from bym2core.analysis.rating.current import CurrentFactors, current_column
 from bym2core.graph.graph import Graph
 from bym2core.ids import as_ids, match_ids
 from bym2core.io.joins.hypotheses import Areas, columns_in
@@ -41,7 +41,7 @@ def read_factors(source: Source, reading: Reading) -> Table:
 
 
 def _current_reading(options: Options) -> Reading:
-    return Reading("Current factors", "current_options", options, "current_id")
+    return Reading("Current values", "current_options", options, "current_id")
 
 
 def current_table(source: Source | None, options: Options) -> Table:
@@ -71,16 +71,12 @@ def current_factors(
             raise
         found = joining.place_other(table, ids, boundaries, id_column, reading)
     others = [name for name in frame if name not in found.columns]
-    if column is None and len(others) != 1 and "factor" not in others:
-        likely = [name for name in others if looks_numeric(frame[name])]
-        raise ChoiceNeeded("Choose the column of current factors.", "current_factor", others, likely)
-    column = column or (others[0] if len(others) == 1 else "factor")
-    require_column(column, frame.columns, "the current factors", "current_factor")
+    column, read = current_column(others, column, [name for name in others if looks_numeric(frame[name])])
     with reading.errors():
         values, said = numbers(frame[column], table.decimal)
     if np.isinf(values).any():
-        raise InputError("The current factors hold an infinite value. Correct it or leave it empty.")
-    values, notes = values.set_axis(found.given[found.codes]), (*table.notes, *map(reading.reworded, said))
+        raise InputError("The current values hold an infinite value. Correct it or leave it empty.")
+    values, notes = values.set_axis(found.given[found.codes]), (*read, *table.notes, *map(reading.reworded, said))
     if (found.area >= 0).any() or (larger := _within(ids, values.index)) is None:
         return CurrentFactors(values, found.area, (*notes, *found.notes), found.remedies)
     area = np.flatnonzero(larger >= 0)
@@ -97,9 +93,10 @@ def _within(ids: pd.Index, larger: pd.Index) -> np.ndarray | None:
     return found if (found >= 0).mean() >= 0.5 else None
 
 
-def factors_to_apply(table: Table, reading: Reading, column: str) -> tuple[pd.DataFrame, list[str]]:
+def factors_to_apply(table: Table, reading: Reading, column: str | None) -> tuple[pd.DataFrame, list[str]]:
     """The columns `id`, `factor` and perhaps `name`."""
     frame = table.frame
+    column, chosen = applied_column(frame.columns, column)
     with reading.errors():
         id_column = columns_in(reading.join().data_id or "id", frame.columns, "the factors", "data_id")[0]
         require_column(column, frame.columns, "the factors")
@@ -107,7 +104,7 @@ def factors_to_apply(table: Table, reading: Reading, column: str) -> tuple[pd.Da
     found = pd.DataFrame(
         {"id": frame[id_column], "factor": values} | ({"name": frame["name"]} if "name" in frame else {})
     )
-    return found, [*table.notes, *map(reading.reworded, said)]
+    return found, [*chosen, *table.notes, *map(reading.reworded, said)]
 
 
 def policy_placement(

@@ -20,6 +20,7 @@ from bym2core.workflow.factor_tables import policy_table, rated_policies, study_
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.steps import Step
 
+_WHOSE = {"factor": "area's", "band_factor": "band's", "limited_factor": "area's limited"}
 _REACHED = {
     name: name
     for name in (*TableSettings().values(), *JoinSettings().values())
@@ -85,7 +86,7 @@ def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> N
         return policies.then(_rated, placement.output, latest.factors.output, choices.get("policy_default"))()
 
     rated, said = rated_by(pipeline)
-    known, whose = int((~rated["unknown_area"]).sum()), "band's" if factors.bands is not None else "area's"
+    known, whose = int((~rated["unknown_area"]).sum()), _WHOSE[factors.column]
     st.markdown(plain(f"{known:,} of {counted(len(rated), 'row')} in {source.name} got their {whose} value."))
     display.notes([as_note(note).for_settings(_REACHED) for note in (*table.notes, *said)], apply=_change)
     display.download_csv("Rated file (CSV)", "rated.csv", lambda latest: rated_by(latest)[0])
@@ -94,7 +95,6 @@ def _rate(pipeline: Pipeline, factors: Factors, source: Source, form: Form) -> N
 def _rated(
     policies: Table, placement: Placement, factors: Factors, default: float | None
 ) -> tuple[pd.DataFrame, list[str]]:
-    column = "band_factor" if "band_factor" in factors.table else "factor"
     cells = policies.frame.drop(columns=list(policies.added))
-    rated, said = rated_policies(cells, placement, factors.table[column], default, ("row", "rows"))
+    rated, said = rated_policies(cells, placement, factors.table[factors.column], default, ("row", "rows"))
     return rated.reset_index(drop=True), said
