@@ -26,6 +26,8 @@ from bym2core.settings import ModelSettings
 
 _OF_FIRST_STAGE = ("expected", "rating_factors", "strata", "bins", "backfit")
 _OF_COSTS = ("cost", "expected_cost", "severity_model", "large_loss")
+STANDARD_RATE = "(standard rate)"
+"""The column that holds each row's rate in an outside standard. As a column, it goes wherever the rows go."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,11 @@ def has_two_stages(settings: ModelSettings) -> bool:
     return bool(settings.expected or settings.rating_factors or settings.strata or of_costs)
 
 
+def has_standard(data: Dataset, settings: ModelSettings) -> bool:
+    """A standard gives rates of events, so a fit of their costs finds its own."""
+    return STANDARD_RATE in data.frame and bool(settings.strata) and not FAMILIES[settings.family].in_money
+
+
 def one_stage(settings: ModelSettings, **changes: object) -> ModelSettings:
     return settings.updated(dict.fromkeys([*_OF_FIRST_STAGE, *_OF_COSTS]) | changes)
 
@@ -87,6 +94,13 @@ def first_stage(data: Dataset, settings: ModelSettings) -> FirstStage:
     rows, usable, known = counts.rows, counts.usable, np.exp(counts.offset)
     if not names:
         return FirstStage(rows, usable, known, rows.size, tuple(counts.notes))
+    if has_standard(data, settings):
+        if settings.backfit:
+            raise InputError(
+                "Backfitting estimates the strata's rates again, but the standard fixes them.",
+                remedies=[Remedy.of("Fit without backfitting", backfit=False)],
+            )
+        return FirstStage(rows, usable, known * data.frame[STANDARD_RATE].to_numpy(), rows.size, tuple(counts.notes))
     terms = rating_terms(data, settings, counts)
     cells = Cells.of(terms, bool(settings.strata), known)
     rate, relativities = reference_rates(cells, rows, usable, np.ones(len(usable)))
