@@ -15,6 +15,7 @@ from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.rating.delivery import CurrentFactors, delivered
 from bym2core.analysis.rating.factors import Factors, uncapped_factors
+from bym2core.analysis.risks import Risks, has_risks, risk_table
 from bym2core.analysis.smoothing import Smoothing, at_threshold
 from bym2core.graph.graph import Graph
 from bym2core.inference.warm_up import warm_up
@@ -282,6 +283,15 @@ class Pipeline:
     @property
     def factors(self) -> Step[Factors]:
         return self.uncapped_factors.then(delivered, self.smoothing.output, self._any_current, self.settings.factors)
+
+    @property
+    def risks(self) -> Step[Risks]:
+        return self.smoothing.then(risk_table, self.settings.factors.period, self.settings.factors.level)
+
+    @property
+    def shows_risks(self) -> bool:
+        model = self.settings.model
+        return has_risks(model) and (self.settings.display.field == "health" or bool(model.strata))
 
     @property
     def diagnostics(self) -> Step[Diagnostics]:
