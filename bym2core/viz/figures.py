@@ -2,11 +2,15 @@
 
 import re
 import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from hashlib import sha256
 from io import BytesIO
 from typing import Literal
 
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
@@ -15,7 +19,7 @@ from bym2core.messages import require_choice
 from bym2core.viz import palettes
 
 # matplotlib's caches of fonts and text layout are shared between figures.
-_drawing = threading.Lock()
+_drawing = threading.RLock()
 
 
 @dataclass(frozen=True)
@@ -71,13 +75,34 @@ def add_legend(axes: Axes, theme: Theme, entries: list[tuple[object, str]]) -> N
         text.set(text=label, parse_math=False)
 
 
+@contextmanager
+def lettering(fonts_lacking: bool = False) -> Iterator[None]:
+    """For measuring or drawing text. Where fonts lack some letters, an SVG leaves its text to the reader's fonts."""
+    with _drawing:
+        if not fonts_lacking:
+            yield
+            return
+        before, rcParams["svg.fonttype"] = rcParams["svg.fonttype"], "none"
+        try:
+            with warnings.catch_warnings():
+                # The caller says so once, where matplotlib would for every letter.
+                warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+                yield
+        finally:
+            rcParams["svg.fonttype"] = before
+
+
 def render(figure: Figure, format: Literal["png", "svg"] = "png") -> bytes:
     """The figure as a file. The same figure always gives the same bytes."""
     require_choice("image format", format, ("png", "svg"))
     buffer = BytesIO()
     metadata: dict[str, str | None] = {"Software": None} if format == "png" else {"Date": None, "Creator": None}
     with _drawing:
+        inches = figure.get_size_inches()
+        if format == "png":  # To the nearest pixel, where matplotlib would round down.
+            figure.set_size_inches(*((inches * figure.dpi).round() + 1e-6) / figure.dpi)
         figure.savefig(buffer, format=format, dpi=figure.dpi, metadata=metadata)
+        figure.set_size_inches(*inches)
         # Laying out again would start from the last result, and move things by a hair.
         figure.set_layout_engine("none")
     return buffer.getvalue() if format == "png" else _with_stable_ids(buffer.getvalue())

@@ -1,6 +1,7 @@
 """Colours that stay distinct under colour blindness: ColorBrewer's, viridis and Okabe-Ito."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +11,34 @@ SEQUENTIAL = ("#ffffcc", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", 
 ORDERED = ("#fde725", "#addc30", "#5ec962", "#28ae80", "#21918c", "#2c728e", "#3b528b", "#472d7b")
 NO_VALUE = "#a9adb3"
 BLUE, SKY, ORANGE, VERMILION, GREEN, PURPLE = "#0072b2", "#56b4e9", "#e69f00", "#d55e00", "#009e73", "#cc79a7"
+
+_PURPLE_ORANGE = ("#542788", "#8073ac", "#b2abd2", "#d8daeb", "#f1efe9", "#fee0b6", "#fdb863", "#e08214", "#b35806")
+_TEAL_BROWN = ("#01665e", "#35978f", "#80cdc1", "#c7eae5", "#f1efe9", "#f6e8c3", "#dfc27d", "#bf812d", "#8c510a")
+_PURPLES = ("#f2f0f7", "#dadaeb", "#bcbddc", "#9e9ac8", "#807dba", "#6a51a3", "#4a1486")
+_BROWNS = ("#ffffd4", "#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02", "#8c2d04")
+_GREYS = ("#ededed", "#252525")
+
+
+@dataclass(frozen=True)
+class Palette:
+    """The colours of each kind of quantity, from low to high."""
+
+    title: str
+    diverging: tuple[str, ...]
+    sequential: tuple[str, ...]
+    probability: tuple[str, ...]
+    ordered: tuple[str, ...]
+    no_value: str = NO_VALUE
+
+
+# The last two darken from end to end, even about a centre, so that they can be read in black and white.
+PALETTES = {
+    "blue-red": Palette("Blue to red", DIVERGING, SEQUENTIAL, PROBABILITY, ORDERED),
+    "purple-orange": Palette("Purple to orange", _PURPLE_ORANGE, _PURPLES, PROBABILITY, _PURPLES),
+    "teal-brown": Palette("Teal to brown", _TEAL_BROWN, _BROWNS, _TEAL_BROWN, _BROWNS),
+    "viridis": Palette("Viridis (also in black and white)", ORDERED, ORDERED, ORDERED, ORDERED, "#ffffff"),
+    "greys": Palette("Greys", _GREYS, _GREYS, _GREYS, _GREYS, "#ffffff"),
+}
 
 
 def ramp(palette: Sequence[str], count: int) -> tuple[str, ...]:

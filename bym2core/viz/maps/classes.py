@@ -11,6 +11,7 @@ from bym2core.viz.maps.quantity import Quantity
 
 PROBABILITY_BREAKS = (0.05, 0.1, 0.2, 0.8, 0.9, 0.95)
 CENTRES = {"ratio": 1.0, "difference": 0.0}
+DIVERGING_CLASSES, SEQUENTIAL_CLASSES = 9, 7
 TRIMMED = 0.02
 """The share of values left outside the range that equal steps divide, so that an outlier cannot flatten the map."""
 
@@ -31,21 +32,43 @@ class Classes:
         return np.where(np.isnan(values), -1, np.searchsorted(self.breaks, values, side="right"))
 
 
-def classify(quantities: Sequence[Quantity], scheme: str = "equal") -> Classes:
-    """One set of classes for quantities on the same scale. Breaks are rounded, so the legend states them exactly."""
-    scale = quantities[0].scale
+def classify(quantities: Sequence[Quantity], scheme: str | None = None) -> Classes:
+    """One set of classes for quantities on the same scale. Breaks are rounded, so the legend states them exactly.
+
+    They follow the first quantity's colouring, but for any `scheme` given here.
+    """
+    scale, colouring = quantities[0].scale, quantities[0].colouring
+    scheme, palette = scheme or colouring.scheme, palettes.PALETTES[colouring.palette]
     if any(quantity.scale != scale for quantity in quantities):
         raise ValueError("Quantities that share classes must have the same scale.")
     columns = [np.asarray(quantity.values, dtype=float).ravel() for quantity in quantities]
     if scale == "probability":
-        return Classes(PROBABILITY_BREAKS, palettes.PROBABILITY, tuple(f"{p:.0%}" for p in PROBABILITY_BREAKS))
+        breaks = colouring.breaks or PROBABILITY_BREAKS
+        return Classes(breaks, _about(0.5, breaks, palette.probability), tuple(f"{100 * p:.10g}%" for p in breaks))
+    if (breaks := colouring.breaks) and scale != "category":
+        colours = palettes.ramp(palette.sequential, len(breaks) + 1)
+        colours = _about(CENTRES[scale], breaks, palette.diverging) if scale in CENTRES else colours
+        return Classes(breaks, colours, tuple(map(number_label, breaks)))
     if scale in CENTRES:
-        return _diverging(columns, scheme, ratio=scale == "ratio")
+        return _diverging(columns, scheme, scale == "ratio", colouring.count or DIVERGING_CLASSES, palette.diverging)
     values = np.concatenate(columns)
     values = values[np.isfinite(values)]
     if scale == "category":
-        return _each_level(np.unique(values), palettes.ORDERED)
-    return _sequential(values, scheme)
+        return _each_level(np.unique(values), palette.ordered)
+    return _sequential(values, scheme, colouring.count or SEQUENTIAL_CLASSES, palette.sequential)
+
+
+def classes_among(quantity: Quantity, among: Sequence[Quantity]) -> Classes:
+    return classify([quantity, *(other for other in among if other.shared and other.shared == quantity.shared)])
+
+
+def _about(centre: float, breaks: Sequence[float], palette: Sequence[str]) -> tuple[str, ...]:
+    """Each side of the centre has its own half of the palette, and only a class that spans it has the middle."""
+    below, above = sum(edge <= centre for edge in breaks), sum(edge >= centre for edge in breaks)
+    side = max(below, above)
+    colours = palettes.ramp(palette, 2 * side + 1)
+    middle = colours[side : side + (centre not in breaks)]
+    return (*colours[side - below : side], *middle, *colours[side + 1 : side + 1 + above])
 
 
 def number_label(value: float) -> str:
@@ -59,21 +82,24 @@ def _each_level(levels: np.ndarray, palette: Sequence[str]) -> Classes:
     return Classes(tuple(((levels[1:] + levels[:-1]) / 2).tolist()), palettes.ramp(palette, len(labels)), labels)
 
 
-def _sequential(values: np.ndarray, scheme: str) -> Classes:
-    count = len(palettes.SEQUENTIAL)
+def _sequential(values: np.ndarray, scheme: str, count: int, palette: Sequence[str]) -> Classes:
     levels = np.unique(values)
     if len(levels) <= count:
-        return _each_level(levels, palettes.SEQUENTIAL)
+        return _each_level(levels, palette)
     low, high = np.quantile(values, [TRIMMED, 1 - TRIMMED])
     trimmed = np.clip(values, low, high) if high > low else values
     breaks = inner_breaks(trimmed, scheme, count)
     breaks = _rounded(breaks if len(breaks) else inner_breaks(trimmed, "equal", count))
     breaks = np.unique(np.ceil(breaks) if (levels % 1 == 0).all() else breaks)
-    colours = palettes.ramp(palettes.SEQUENTIAL, len(breaks) + 1)
+    colours = palettes.ramp(palette, len(breaks) + 1)
     return Classes(tuple(breaks.tolist()), colours, tuple(map(number_label, breaks)))
 
 
-def _diverging(columns: list[np.ndarray], scheme: str, ratio: bool) -> Classes:
+def _diverging(columns: list[np.ndarray], scheme: str, ratio: bool, count: int, palette: Sequence[str]) -> Classes:
+    """The classes mirror each other about the centre, which is itself a break where their number is even."""
+    centre = [float(ratio)] * (count % 2 == 0)
+    if count == 2:
+        return Classes(tuple(centre), palettes.ramp(palette, 2), tuple(map(number_label, centre)))
     with np.errstate(divide="ignore", invalid="ignore"):
         distances = [np.abs(np.log(column) if ratio else column) for column in columns]
     distances = [found[np.isfinite(found)] for found in distances]
@@ -83,22 +109,21 @@ def _diverging(columns: list[np.ndarray], scheme: str, ratio: bool) -> Classes:
     if reach <= (1e-9 if ratio else 0):
         widest, reach = np.array([0.5]), 0.5
     widest = np.minimum(widest, reach)
-    count = len(palettes.DIVERGING)
     upper = np.array([])
     if scheme == "natural":
-        upper = inner_breaks(widest, scheme, count // 2 + 1)
+        upper = inner_breaks(widest, scheme, (count + 1) // 2)
     elif scheme == "quantiles":
         upper = inner_breaks(np.concatenate([-widest, widest]), scheme, count)
     upper = upper[upper > 1e-6 * reach]
     if not len(upper):
         upper = inner_breaks(np.array([-reach, reach]), "equal", count)[count // 2 :]
-    both = np.concatenate([-upper[::-1], upper])
-    above = np.unique(_rounded(np.exp(both) if ratio else both)[len(upper) :])
+    both = np.concatenate([-upper[::-1], [0.0] * len(centre), upper])
+    above = np.unique(_rounded(np.exp(both) if ratio else both)[-len(upper) :])
     # The lower breaks mirror the rounded upper ones.
-    below = _rounded(np.append(1 / above[::-1], above[0]))[:-1] if ratio else -above[::-1]
-    breaks = np.concatenate([below, above])
+    below = _rounded(np.append(1 / above[::-1], centre or above[0]))[:-1] if ratio else -above[::-1]
+    breaks = np.concatenate([below, centre, above])
     return Classes(
-        tuple(breaks.tolist()), palettes.ramp(palettes.DIVERGING, len(breaks) + 1), tuple(map(number_label, breaks))
+        tuple(breaks.tolist()), palettes.ramp(palette, len(breaks) + 1), tuple(map(number_label, breaks))
     )
 
 

@@ -14,6 +14,7 @@ from bym2core.viz.maps.simplify import kept_vertices
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+    from pyproj import CRS
 
 FEW_VERTICES = 60_000
 PLANE_METRES = 200_000
@@ -37,6 +38,8 @@ class Outline:
     origin: tuple[float, float]
     step: float
     geographic: bool
+    crs: CRS | None = None
+    """That of the file, which a printed map may keep."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -91,6 +94,7 @@ def outline(areas: GeoDataFrame) -> Outline:
         origin=(float(origin[0]), float(origin[1])),
         step=step,
         geographic=geographic,
+        crs=areas.crs,
     )
 
 

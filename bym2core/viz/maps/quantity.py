@@ -1,12 +1,22 @@
 """Something to map: one value for each area."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 Scale = Literal["ratio", "difference", "sequential", "probability", "category"]
+
+
+@dataclass(frozen=True)
+class Colouring:
+    """How the user wants a quantity cut into classes and coloured, on screen and in print."""
+
+    palette: str = "blue-red"
+    scheme: str = "equal"
+    count: int | None = None
+    breaks: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +36,7 @@ class Quantity:
     lower: np.ndarray | None = None
     upper: np.ndarray | None = None
     shared: str = ""
+    colouring: Colouring = field(default_factory=Colouring)
 
 
 @dataclass(frozen=True, eq=False)
