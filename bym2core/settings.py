@@ -10,6 +10,7 @@ from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Self
 
+from bym2core.figure_settings import FigureSettings
 from bym2core.messages import InputError, quoted
 from bym2core.setting_kinds import Group, option, require_known
 
@@ -233,6 +234,7 @@ class Settings:
     model: ModelSettings = field(default_factory=ModelSettings)
     factors: FactorSettings = field(default_factory=FactorSettings)
     display: DisplaySettings = field(default_factory=DisplaySettings)
+    figure: FigureSettings = field(default_factory=FigureSettings)
 
     def groups(self) -> dict[str, Group]:
         return {group.name: getattr(self, group.name) for group in fields(self)}

@@ -60,5 +60,5 @@ def change(**settings: Any) -> None:
 def _model_key(pipeline: Pipeline) -> object:
     """What a fit depends on. Unlike its step's key, this never reads a file."""
     settings = pipeline.updated(threshold=None).settings
-    groups = [group for name, group in settings.groups().items() if name not in ("factors", "display")]
+    groups = [group for name, group in settings.groups().items() if name not in ("factors", "display", "figure")]
     return replace(pipeline.inputs, current=None), groups
