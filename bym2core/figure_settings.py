@@ -81,7 +81,9 @@ def _breaks_text(given: Any) -> str | None:
             parts = [part.strip(",") for part in re.findall(r"[^\s;]+", given.replace("−", "-"))]
             parts = [part if re.search(r"[1-9]\d*,\d{3}$", part) else part.replace(",", ".") for part in parts]
         # In "1,000, 2,000", a part such as 000 shows that the commas are not all between numbers.
-        grouped = any(isinstance(part, str) and re.match(r"0\d", part) for part in parts) if parts is not given else False
+        grouped = (
+            any(isinstance(part, str) and re.match(r"0\d", part) for part in parts) if parts is not given else False
+        )
         breaks = [math.nan] if grouped else [float(part) for part in ([parts] if isinstance(parts, Real) else parts)]
     except (TypeError, ValueError):
         breaks = [math.nan]

@@ -8,6 +8,7 @@ from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.rating import changes
 from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.risks import Risks, has_risks
 from bym2core.model.scale import Scale
 from bym2core.viz.readable import CHANGE, PROBABILITY, SHARE, Digits, Readable, by_area, readable
 from bym2core.viz.wording import SUMMARY_TITLES, SYMBOLS
@@ -15,13 +16,32 @@ from bym2core.workflow.area_names import area_names
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.views import words_of
 
-_EXTREMES = 5
+_EXTREMES = 10
 _VALUES = ("delivered", "factor", "lower", "upper", "lowest", "highest", "current", "new", "band_factor")
 _RATIO = Digits(3)
 
 
 def is_health(pipeline: Pipeline) -> bool:
     return pipeline.settings.display.field == "health"
+
+
+def risks_of(pipeline: Pipeline) -> Risks | None:
+    """The table that leads in health mode."""
+    return pipeline.risks() if is_health(pipeline) and has_risks(pipeline.settings.model) else None
+
+
+def shows_factors(pipeline: Pipeline) -> bool:
+    """Beside the risks, they are a second set of nearly the same numbers, unless the user has shaped them."""
+    chosen = pipeline.settings.factors
+    shaping = (
+        chosen.bands,
+        chosen.floor,
+        chosen.cap,
+        chosen.base,
+        pipeline.inputs.current,
+        pipeline.settings.model.cost,
+    )
+    return risks_of(pipeline) is None or any(each is not None for each in shaping)
 
 
 def band_noun(pipeline: Pipeline) -> tuple[str, str]:
@@ -90,15 +110,39 @@ def _of_areas(pipeline: Pipeline, table: pd.DataFrame) -> Readable:
     return readable(table, titles, _digits(pipeline.factors()))
 
 
-def area_table(pipeline: Pipeline) -> Readable:
+def factor_table(pipeline: Pipeline) -> Readable:
     return _of_areas(pipeline, _areas(pipeline))
+
+
+def area_table(pipeline: Pipeline) -> Readable:
+    """The table that the documents lead with."""
+    risks = risks_of(pipeline)
+    return factor_table(pipeline) if risks is None else _of_risks(risks, by_area(_risks(pipeline, risks), None))
+
+
+def _risks(pipeline: Pipeline, risks: Risks) -> pd.DataFrame:
+    names = area_names(pipeline)
+    return risks.for_readers(None if names is None else names.tolist())
+
+
+def _of_risks(risks: Risks, table: pd.DataFrame) -> Readable:
+    *values, chance = table.columns[-5:]
+    value = Digits(2) if risks.scale.multiplicative else Digits.suiting(risks.table[risks.columns[1]])
+    return readable(table, {"id": "Area"}, dict.fromkeys(values, value) | {chance: PROBABILITY})
 
 
 def extreme_areas(pipeline: Pipeline) -> Readable:
     """The highest and the lowest, from the top down."""
+    if risks := risks_of(pipeline):
+        table = _risks(pipeline, risks)
+        return _of_risks(risks, table.loc[_ends(table.index)])
     table = _areas(pipeline)
     order = pipeline.factors().shown["factor"].reindex(table.index).sort_values(ascending=False, kind="stable").index
-    return _of_areas(pipeline, table.loc[order[:_EXTREMES].append(order[-_EXTREMES:]).unique()])
+    return _of_areas(pipeline, table.loc[_ends(order)])
+
+
+def _ends(ids: pd.Index) -> pd.Index:
+    return ids[:_EXTREMES].append(ids[-_EXTREMES:]).unique()
 
 
 def band_table(pipeline: Pipeline) -> Readable | None:

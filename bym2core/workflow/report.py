@@ -21,7 +21,7 @@ from bym2core.workflow.summary import fit_nouns, summary_of
 from bym2core.workflow.views import period_title, quantities, words_of
 
 _MAPPED = ("raw", "total", "structured", "p_exceed", "trend", "p_rise", "factor", "band", "change")
-_AREAS_IN_RESULTS = 120  # More would bury what follows, so they go last.
+_AREAS_IN_RESULTS = 40  # More would bury what follows, so they go last.
 _AREAS_SHOWN = 1_500
 _SURPRISES_SHOWN = 25
 
@@ -45,7 +45,8 @@ def report_html(pipeline: Pipeline) -> str:
         record=run_record(pipeline),
         settings=settings,
         notes=pipeline.notes(),
-        factor_notes=list(pipeline.factors().notes),
+        risk_notes=list(risks.notes) if (risks := reading_tables.risks_of(pipeline)) else [],
+        factor_notes=list(pipeline.factors().notes) if reading_tables.shows_factors(pipeline) else [],
         proof_notes=list(validation.notes) if validation else [],
         changes=[change.text for change in changes_of(pipeline.settings)],
         estimate=smoothing.estimate,
@@ -67,6 +68,8 @@ def _contents(pipeline: Pipeline, tables: dict[str, Readable]) -> dict[str, str]
     """Each section's anchor and title, in the templates' order."""
     scale, period, validation = pipeline.factors().scale, period_title(pipeline), pipeline.validation.finished()
     subject = words_of(pipeline).factors if scale is Scale.MULTIPLIER else f"{scale.capitalize()}s"
+    if risks := reading_tables.risks_of(pipeline):
+        subject = "Relative risks" if risks.scale.multiplicative else "Smoothed differences"
     held_out = validation.held_out if validation else None
     titles = {
         "table": f"{subject} for {period}" if period else subject,
@@ -94,8 +97,11 @@ def _tables(pipeline: Pipeline) -> dict[str, Readable]:
     }
     if (bands := reading_tables.band_table(pipeline)) is not None:
         tables["bands"] = bands
-    elif len(tables["areas"]) > _AREAS_IN_RESULTS:
+    leads_with_risks = reading_tables.risks_of(pipeline) is not None
+    if len(tables["areas"]) > _AREAS_IN_RESULTS and (bands is None or leads_with_risks):
         tables["extremes"] = reading_tables.extreme_areas(pipeline)
+    if leads_with_risks and reading_tables.shows_factors(pipeline):
+        tables["second"] = reading_tables.factor_table(pipeline).head(_AREAS_SHOWN)
     if validation:
         tables["validation"] = reading_tables.validation_table(validation)
     if smoothing.severity:

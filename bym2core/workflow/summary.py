@@ -11,7 +11,7 @@ from bym2core.model.latent import MODELS
 from bym2core.notes import Caution
 from bym2core.viz.readable import CHANGE, Digits
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.reading_tables import band_noun, is_health, value_noun
+from bym2core.workflow.reading_tables import band_noun, is_health, risks_of, shows_factors, value_noun
 from bym2core.workflow.rows import size_column
 from bym2core.workflow.views import period_title, words_of
 
@@ -65,7 +65,7 @@ def summary_of(pipeline: Pipeline) -> Summary:
         author=display.author or "",
         date=date.today().isoformat(),
         totals=_totals(pipeline),
-        table=f"{_table(pipeline)} {_adjustments(pipeline)}".strip(),
+        table=" ".join(filter(None, [_risks(pipeline), _factors(pipeline), _adjustments(pipeline)])),
         model=_model(pipeline),
         phi=_phi(pipeline),
         time=facts.get("time_reading", ""),
@@ -109,7 +109,24 @@ def _totals(pipeline: Pipeline) -> tuple[Total, ...]:
     return tuple(totals)
 
 
-def _table(pipeline: Pipeline) -> str:
+def _risks(pipeline: Pipeline) -> str:
+    if (risks := risks_of(pipeline)) is None:
+        return ""
+    table, ratio, period = risks.table, risks.scale.multiplicative, period_title(pipeline)
+    values, neutral = table[risks.columns[1]], int(ratio)
+    digits = Digits(2) if ratio else Digits.suiting(values)
+    above, below = int((table["lower"] > neutral).sum()), int((table["upper"] < neutral).sum())
+    return (
+        f"One smoothed {'relative risk' if ratio else 'difference'} for each of {counted(len(table), 'area')}"
+        f"{f', for {period}' if period else ''}, from {digits.text(values.min())} to {digits.text(values.max())}, "
+        f"against {risks.reference}. The {100 * risks.level:g}% interval lies wholly above {neutral} in "
+        f"{counted(above, 'area')}, and wholly below it in {below:,}."
+    )
+
+
+def _factors(pipeline: Pipeline) -> str:
+    if not shows_factors(pipeline):
+        return ""
     factors, chosen, period = pipeline.factors(), pipeline.settings.factors, period_title(pipeline)
     subject, values = value_noun(pipeline), factors.values
     if pipeline.fit().severity:
@@ -120,7 +137,7 @@ def _table(pipeline: Pipeline) -> str:
     grouped = "" if factors.bands is None else f" in {counted(len(factors.bands), *band_noun(pipeline))}"
     against = "the whole map" if chosen.base is None else f"area “{chosen.base}”"
     return (
-        f"One {subject} for each of {counted(len(values), 'area')}{grouped}{f', for {period}' if period else ''}, "
+        f"{'A second table has one' if risks_of(pipeline) else 'One'} {subject} for each of {counted(len(values), 'area')}{grouped}{f', for {period}' if period else ''}, "
         f"from {digits.text(values.min())} to {digits.text(values.max())}, "
         f"where {against} is {int(factors.multiplicative)}."
     )
@@ -189,7 +206,8 @@ def _proof(pipeline: Pipeline) -> str:
 
 def _cautions(pipeline: Pipeline) -> tuple[str, ...]:
     validation = pipeline.validation.finished()
-    said = [*pipeline.notes(), *pipeline.factors().notes, *(validation.notes if validation else ())]
+    of_tables = [*(risks.notes if (risks := risks_of(pipeline)) else ()), *pipeline.factors().notes]
+    said = [*pipeline.notes(), *of_tables, *(validation.notes if validation else ())]
     cautions = list(dict.fromkeys(str(note) for note in said if isinstance(note, Caution)))
     if not pipeline.fit().converged:
         cautions = [_NOT_CONVERGED, *cautions]

@@ -122,9 +122,7 @@ def _diverging(columns: list[np.ndarray], scheme: str, ratio: bool, count: int, 
     # The lower breaks mirror the rounded upper ones.
     below = _rounded(np.append(1 / above[::-1], centre or above[0]))[:-1] if ratio else -above[::-1]
     breaks = np.concatenate([below, centre, above])
-    return Classes(
-        tuple(breaks.tolist()), palettes.ramp(palette, len(breaks) + 1), tuple(map(number_label, breaks))
-    )
+    return Classes(tuple(breaks.tolist()), palettes.ramp(palette, len(breaks) + 1), tuple(map(number_label, breaks)))
 
 
 def _rounded(rising: np.ndarray, parts: int = 3) -> np.ndarray:
