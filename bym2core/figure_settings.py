@@ -43,6 +43,8 @@ class FigureSettings(Group):
         if self.breaks is not None:
             object.__setattr__(self, "breaks", _breaks_text(self.breaks))
         super().__post_init__()
+        for name in ("figure_of", "figure_period", "breaks_of"):  # An empty flag takes back an earlier one.
+            object.__setattr__(self, name, getattr(self, name) or None)
         if self.classes is not None and not 2 <= self.classes <= MOST_CLASSES:
             raise InputError(f"A map can have 2 to {MOST_CLASSES} classes, not {self.classes}.")
         if not DPI_RANGE[0] <= self.dpi <= DPI_RANGE[1]:
@@ -81,7 +83,9 @@ def _breaks_text(given: Any) -> str | None:
             parts = [part.strip(",") for part in re.findall(r"[^\s;]+", given.replace("−", "-"))]
             parts = [part if re.search(r"[1-9]\d*,\d{3}$", part) else part.replace(",", ".") for part in parts]
         # In "1,000, 2,000", a part such as 000 shows that the commas are not all between numbers.
-        grouped = any(isinstance(part, str) and re.match(r"0\d", part) for part in parts) if parts is not given else False
+        grouped = (
+            any(isinstance(part, str) and re.match(r"0\d", part) for part in parts) if parts is not given else False
+        )
         breaks = [math.nan] if grouped else [float(part) for part in ([parts] if isinstance(parts, Real) else parts)]
     except (TypeError, ValueError):
         breaks = [math.nan]

@@ -35,6 +35,13 @@ LIGHT = Theme("#262730", "#737a86", "#e3e6ea", palettes.BLUE, palettes.VERMILION
 DARK = Theme("#e8eaed", "#9aa1ad", "#343a44", palettes.SKY, palettes.ORANGE)
 
 
+class Sheet(Figure):
+    """A figure of an exact size. Its `notes` say what could not be drawn as it was asked for."""
+
+    notes: tuple[str, ...] = ()
+    fonts_lacking = False
+
+
 def chart(dark: bool, x_label: str, y_label: str) -> tuple[Figure, Axes, Theme]:
     """An empty chart on a transparent background."""
     theme = DARK if dark else LIGHT
@@ -76,7 +83,7 @@ def add_legend(axes: Axes, theme: Theme, entries: list[tuple[object, str]]) -> N
 
 
 @contextmanager
-def lettering(fonts_lacking: bool = False) -> Iterator[None]:
+def drawing(fonts_lacking: bool = False) -> Iterator[None]:
     """For measuring or drawing text. Where fonts lack some letters, an SVG leaves its text to the reader's fonts."""
     with _drawing:
         if not fonts_lacking:
@@ -97,7 +104,7 @@ def render(figure: Figure, format: Literal["png", "svg"] = "png") -> bytes:
     require_choice("image format", format, ("png", "svg"))
     buffer = BytesIO()
     metadata: dict[str, str | None] = {"Software": None} if format == "png" else {"Date": None, "Creator": None}
-    with _drawing:
+    with drawing(isinstance(figure, Sheet) and figure.fonts_lacking):
         inches = figure.get_size_inches()
         if format == "png":  # To the nearest pixel, where matplotlib would round down.
             figure.set_size_inches(*((inches * figure.dpi).round() + 1e-6) / figure.dpi)

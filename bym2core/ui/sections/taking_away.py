@@ -7,12 +7,11 @@ import streamlit as st
 from bym2core.analysis.rating.factors import Factors
 from bym2core.io.source import Source
 from bym2core.ui import display, state
-from bym2core.ui.form import Form
 from bym2core.ui.sections.diagnostics import can_validate, validation_button
+from bym2core.ui.sections.figure import figure
 from bym2core.ui.text import plain
-from bym2core.workflow import views
 from bym2core.workflow.code import python_script, shell_command
-from bym2core.workflow.outputs import EXPORTS, map_picture
+from bym2core.workflow.outputs import EXPORTS
 from bym2core.workflow.pipeline import Pipeline
 
 _PICTURES = ("png", "svg")
@@ -27,10 +26,10 @@ def downloads(pipeline: Pipeline, factors: Factors) -> None:
         for name, export in EXPORTS.items():
             if name not in _PICTURES and (pipeline.inputs.areas or not export.needs_boundaries):
                 display.download(export.title, export.file_name, export.mime, export.build)
-    if pipeline.inputs.areas:
-        _pictures(pipeline)
     if can_validate(pipeline):
         _proof(pipeline)
+    if pipeline.inputs.areas:
+        figure(pipeline)
 
 
 def _proof(pipeline: Pipeline) -> None:
@@ -44,20 +43,6 @@ def _proof(pipeline: Pipeline) -> None:
     else:
         st.caption("The report has no cross-validation yet for this model and these bands.")
     validation_button(pipeline)
-
-
-def _pictures(pipeline: Pipeline) -> None:
-    titles = {quantity.key: quantity.title for quantity in views.quantities(pipeline)}
-    if state.visit().choices.get("pictured") not in titles:
-        state.visit().choices.pop("pictured", None)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        # The titles name the period, and only a new widget would show a new title.
-        chosen = Form.of_choices(pictured="factor")
-        form = Form(chosen.values, chosen.save, f"choice {views.period_title(pipeline)} ")
-        key = form.select("Picture of", "pictured", titles, width=320)
-        for kind in _PICTURES:
-            export = EXPORTS[kind]
-            display.download(export.title, f"{key}.{kind}", export.mime, partial(map_picture, kind, key=key))
 
 
 def code(pipeline: Pipeline) -> None:

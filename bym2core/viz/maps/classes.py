@@ -27,6 +27,11 @@ class Classes:
     colours: tuple[str, ...]
     labels: tuple[str, ...]
 
+    @property
+    def keyed(self) -> bool:
+        """Whether a key can tell the classes apart. Territories share colours, and are known by their numbers."""
+        return len(set(self.colours)) == len(self.colours)
+
     def of(self, values: np.ndarray) -> np.ndarray:
         """Each value's class, and -1 for NaN."""
         return np.where(np.isnan(values), -1, np.searchsorted(self.breaks, values, side="right"))
@@ -59,7 +64,9 @@ def classify(quantities: Sequence[Quantity], scheme: str | None = None) -> Class
 
 
 def classes_among(quantity: Quantity, among: Sequence[Quantity]) -> Classes:
-    return classify([quantity, *(other for other in among if other.shared and other.shared == quantity.shared)])
+    """Where `among` has the quantity's key, that stands for it: it may hold all the periods."""
+    sharing = [other for other in among if other.shared and other.shared == quantity.shared]
+    return classify(sharing if any(other.key == quantity.key for other in sharing) else [quantity, *sharing])
 
 
 def _about(centre: float, breaks: Sequence[float], palette: Sequence[str]) -> tuple[str, ...]:
@@ -122,9 +129,7 @@ def _diverging(columns: list[np.ndarray], scheme: str, ratio: bool, count: int, 
     # The lower breaks mirror the rounded upper ones.
     below = _rounded(np.append(1 / above[::-1], centre or above[0]))[:-1] if ratio else -above[::-1]
     breaks = np.concatenate([below, centre, above])
-    return Classes(
-        tuple(breaks.tolist()), palettes.ramp(palette, len(breaks) + 1), tuple(map(number_label, breaks))
-    )
+    return Classes(tuple(breaks.tolist()), palettes.ramp(palette, len(breaks) + 1), tuple(map(number_label, breaks)))
 
 
 def _rounded(rising: np.ndarray, parts: int = 3) -> np.ndarray:

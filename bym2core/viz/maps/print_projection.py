@@ -105,7 +105,9 @@ def _distortion(forward: Project, degrees: np.ndarray) -> tuple[float, bool]:
 def _enclosing(degrees: np.ndarray) -> tuple[float, float, float]:
     """The centre and radius of nearly the smallest circle around the points, by Badoiu and Clarkson's iteration."""
     longitude, latitude = np.radians(degrees).T
-    points = np.column_stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
+    points = np.column_stack(
+        [np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)]
+    )
     centre = points[0]
     for step in range(2, 300):
         centre = centre + (points[np.square(points - centre).sum(axis=1).argmax()] - centre) / step
