@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from bym2core.ui import display, frame
+from bym2core.ui import display, frame, map_link
 from bym2core.ui.sections import factors, policies, taking_away
 
 with frame.page("factors") as pipeline:
@@ -15,6 +15,7 @@ with frame.page("factors") as pipeline:
     with right:
         if found := factors.computed(pipeline):
             factors.factor_map(pipeline, found)
+    map_link.link_maps(pipeline)
     if found:
         factors.change(pipeline, found)
         factors.tables(pipeline, found)

@@ -18,13 +18,14 @@ from bym2core.io.writing.files import write_file
 from bym2core.messages import InputError
 from bym2core.settings import Settings
 from bym2core.workflow.inputs import Inputs
-from bym2core.workflow.outputs import result_files, write_folder
+from bym2core.workflow.outputs import export_notes, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.study_file import read_study, study_bytes
 
 if TYPE_CHECKING:
     import folium
     from geopandas import GeoDataFrame
+    from matplotlib.figure import Figure
 
 
 def run(
@@ -76,6 +77,16 @@ class Study(Fit):
         """The files of `bym2 fit`, and any of xlsx, gpkg, geojson, shp, map, png, svg, report and study."""
         names = [exports] if isinstance(exports, str) else list(exports)
         warn_of(write_folder(folder, result_files(self._pipeline, names), self._pipeline.inputs.sources()))
+        warn_of(export_notes(self._pipeline, names))
+
+    def figure(self, **settings: Any) -> Figure:
+        """A map for print, as a matplotlib figure. `settings` change the study's own for maps and figures."""
+        from bym2core.workflow.figure import map_figure
+
+        chosen = self._pipeline.settings.figure.updated(settings).values()
+        drawn = map_figure(self._pipeline.updated(**chosen))
+        warn_of(drawn.notes)
+        return drawn
 
     def save(self, path: PathLike) -> None:
         write_file(path, study_bytes(self._pipeline), self._pipeline.inputs.sources())

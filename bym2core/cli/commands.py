@@ -16,7 +16,7 @@ from bym2core.workflow.factor_tables import factors_to_apply, policy_placement, 
 from bym2core.workflow.inputs import ROLES, Inputs
 from bym2core.workflow.map_ids import overlapping_id
 from bym2core.workflow.other_tables import Reading
-from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_folder
+from bym2core.workflow.outputs import check_exports, export_notes, graph_files, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import graph_record
 from bym2core.workflow.study_file import read_study
@@ -84,6 +84,7 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
         progress(1.0, "Writing the results")
         inputs = [*pipeline.inputs.sources(), *other_inputs]
         older = write_folder(arguments.out, result_files(pipeline, arguments.export), inputs)
+        older += export_notes(pipeline, arguments.export)
     show_notes(
         [*repeated, *pipeline.notes(), *factors.notes, *(validation.notes if validation else ()), *older],
         flags_taken(arguments),

@@ -121,17 +121,10 @@ def _map_page(pipeline: Pipeline) -> bytes:
     return page(whole_map(pipeline)).encode()
 
 
-def map_picture(kind: str, pipeline: Pipeline, key: str = "factor") -> bytes:
-    """`kind` is png or svg, and `key` names one of `views.quantities`."""
-    from bym2core.viz.figures import render
-    from bym2core.viz.maps.static import static_map
-    from bym2core.workflow.views import quantities
+def _picture(kind: str, pipeline: Pipeline) -> bytes:
+    from bym2core.workflow.figure import map_picture
 
-    by_key = {quantity.key: quantity for quantity in quantities(pipeline)}
-    require_choice("quantity", key, by_key)
-    no_data = ~pipeline.estimate().has_data
-    figure = static_map(pipeline.outline(), by_key[key], no_data=no_data, among=tuple(by_key.values()))
-    return render(figure, "svg" if kind == "svg" else "png")
+    return map_picture(kind, pipeline)
 
 
 def _report(pipeline: Pipeline) -> bytes:
@@ -158,8 +151,8 @@ EXPORTS = {
     "geojson": Export("GeoJSON", "factors.geojson", "application/geo+json", partial(_spatial, "geojson")),
     "shp": Export("Shapefile", "factors_shapefile.zip", "application/zip", partial(_spatial, "shp")),
     "map": Export("Interactive map", "map.html", "text/html", _map_page),
-    "png": Export("Map as PNG", "map.png", "image/png", partial(map_picture, "png")),
-    "svg": Export("Map as SVG", "map.svg", "image/svg+xml", partial(map_picture, "svg")),
+    "png": Export("Map as PNG", "map.png", "image/png", partial(_picture, "png")),
+    "svg": Export("Map as SVG", "map.svg", "image/svg+xml", partial(_picture, "svg")),
     "report": Export("Report", "report.html", "text/html", _report, False),
     "study": Export("Study", "study.bym2", "application/zip", _study, False),
 }
@@ -188,6 +181,15 @@ def check_exports(pipeline: Pipeline, exports: Iterable[str]) -> None:
         require_choice("export", name, EXPORT_NAMES)
         if EXPORTS[name].needs_boundaries and not pipeline.inputs.areas:
             raise InputError(f"The export {quoted(name)} needs the boundaries.", asks_for="areas")
+
+
+def export_notes(pipeline: Pipeline, exports: Iterable[str]) -> tuple[str, ...]:
+    """What the figure could not show as it was asked for."""
+    if not {"png", "svg"} & set(exports):
+        return ()
+    from bym2core.workflow.figure import map_figure
+
+    return map_figure(pipeline).notes
 
 
 def graph_files(pipeline: Pipeline) -> dict[str, bytes]:

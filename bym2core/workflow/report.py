@@ -11,6 +11,7 @@ from bym2core.viz.report.page import embedded, report_page
 from bym2core.viz.wording import INTERACTION_TITLES, SCORE_TITLES, SEVERITY_TITLES
 from bym2core.workflow.changes import changes_of
 from bym2core.workflow.code import shell_command
+from bym2core.workflow.colouring import colouring_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import run_record
 from bym2core.workflow.views import period_title, quantities, words_of
@@ -92,7 +93,7 @@ def _maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
 
 def _period_maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
     """Of the effects that change. Without drift, the lasting effect is the same map in every period."""
-    timeline = result_timeline(pipeline.fit(), words_of(pipeline))
+    timeline = colouring_of(pipeline).on_timeline(result_timeline(pipeline.fit(), words_of(pipeline)))
     if timeline is None or not pipeline.inputs.areas:
         return {}
     changing = (LASTING, TOTAL) if has_drift(pipeline.estimate()) else (TOTAL,)

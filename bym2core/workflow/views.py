@@ -14,6 +14,7 @@ from bym2core.viz.maps.outline import Outline
 from bym2core.viz.maps.period_layers import RAW, period_titles
 from bym2core.viz.maps.quantity import Quantity, Timeline
 from bym2core.viz.wording import WORDS, Words
+from bym2core.workflow.colouring import SEVERITY, StudyColouring, colouring_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import factor_period
 from bym2core.workflow.steps import Step
@@ -27,6 +28,8 @@ class FittedMap:
     fit: Smoothing
     names: list[str] | None
     words: Words
+    colouring: StudyColouring
+    in_app: bool
 
     def showing(
         self,
@@ -37,12 +40,13 @@ class FittedMap:
     ) -> folium.Map:
         return choropleth(
             self.outline,
-            quantities,
+            self.colouring.on(quantities),
             graph=self.fit.data.graph,
             names=self.names,
             no_data=~self.fit.estimate.has_data,
             details=area_details(self.fit, self.words),
-            timeline=timeline,
+            timeline=self.colouring.on_timeline(timeline),
+            link="" if self.in_app else None,
             beside=beside,
             dark=dark,
         )
@@ -68,7 +72,7 @@ def period_title(pipeline: Pipeline) -> str | None:
 
 def quantities(pipeline: Pipeline) -> list[Quantity]:
     """Everything that has one value for each area: the fit's quantities, then the factors'."""
-    return [*result_quantities(pipeline.fit(), words_of(pipeline)), *_of_factors(pipeline)]
+    return colouring_of(pipeline).on([*result_quantities(pipeline.fit(), words_of(pipeline)), *_of_factors(pipeline)])
 
 
 def _of_factors(pipeline: Pipeline) -> list[Quantity]:
@@ -76,7 +80,7 @@ def _of_factors(pipeline: Pipeline) -> list[Quantity]:
 
 
 def whole_map(pipeline: Pipeline) -> folium.Map:
-    return _fitted(pipeline)().results(more=_of_factors(pipeline))
+    return _fitted(pipeline, in_app=False)().results(more=_of_factors(pipeline))
 
 
 def results_page(pipeline: Pipeline, dark: bool) -> Step[str]:
@@ -104,8 +108,11 @@ def preview_page(pipeline: Pipeline, dark: bool) -> Step[str]:
     return pipeline.outline.then(_preview, pipeline.names.output, dark)
 
 
-def _fitted(pipeline: Pipeline) -> Step[FittedMap]:
-    return pipeline.outline.then(FittedMap, pipeline.fit.output, pipeline.names.output, words_of(pipeline))
+def _fitted(pipeline: Pipeline, in_app: bool = True) -> Step[FittedMap]:
+    # The app tells its frames the method of classes as they run, so a new one does not reload them.
+    colouring = colouring_of(pipeline.updated(classification=None) if in_app else pipeline)
+    shared = pipeline.fit.output, pipeline.names.output, words_of(pipeline)
+    return pipeline.outline.then(FittedMap, *shared, colouring, in_app)
 
 
 def _results(fitted: FittedMap, dark: bool) -> str:
@@ -120,11 +127,12 @@ def _severity(fitted: FittedMap, dark: bool) -> str:
     return page(
         choropleth(
             fitted.outline,
-            shown,
+            fitted.colouring.on(shown, SEVERITY),
             graph=severity.data.graph,
             names=fitted.names,
             no_data=no_claims,
-            timeline=timeline and replace(timeline, details={}),
+            timeline=fitted.colouring.on_timeline(timeline and replace(timeline, details={}), SEVERITY),
+            link=SEVERITY,
             beside=_raw_key(timeline),
             dark=dark,
         )

@@ -39,6 +39,7 @@ class Viewer(Element):
 
     def __init__(self, data: dict[str, Any]) -> None:
         super().__init__()
+        self.is_linked = data.get("link") is not None
         self.has_periods = "timeline" in data
         # With no "<", nothing in the data can close its element.
         self.data = json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
@@ -47,6 +48,7 @@ class Viewer(Element):
         root: Any = self.get_root()
         assert self._parent is not None
         script = "\n".join(_script(name) for name in SCRIPTS + PERIOD_SCRIPTS * self.has_periods)
+        script += _script("link.js") * self.is_linked
         viewer = "PeriodViewer" if self.has_periods else "Viewer"
         style = f"<style>{_asset('periods.css')}</style>" if self.has_periods else ""
         data = f'<script type="application/json" id="bym2-data">{self.data}</script>'

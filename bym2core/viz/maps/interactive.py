@@ -29,6 +29,7 @@ def choropleth(
     details: Mapping[str, np.ndarray] | None = None,
     timeline: Timeline | None = None,
     beside: str | None = None,
+    link: str | None = None,
     dark: bool | None = None,
 ) -> folium.Map:
     """A map of any of the quantities, starting with the first.
@@ -36,6 +37,7 @@ def choropleth(
     Arrays follow the outline's order, and `graph` is matched by id. Areas in the mask `no_data` are hatched.
     `details` are further rows for a clicked area. `beside` is the key of a quantity to show in a second pane.
     A `timeline` adds a slider of periods, and its quantities come first.
+    With a `link`, the map shares its choices with the app around it, which knows its keys with that prefix.
     With `dark` left as None the map follows the browser's theme.
     """
     if not quantities:
@@ -53,6 +55,9 @@ def choropleth(
             "details": rows,
             "noData": payload.packed(np.flatnonzero(unobserved)),
             "beside": beside,
+            "link": link,
+            "scheme": quantities[0].colouring.scheme,
+            "noValue": palettes.PALETTES[quantities[0].colouring.palette].no_value,
         }
         | ({"timeline": period_payload.timeline(timeline, count)} if timeline else {})
     )

@@ -115,5 +115,5 @@ def described(quantity: Quantity, schemes: dict[str, Classes]) -> Json:
 
 
 def _schemes(quantities: Sequence[Quantity]) -> dict[str, Classes]:
-    fixed = quantities[0].scale in ("probability", "category")
+    fixed = quantities[0].scale in ("probability", "category") or quantities[0].colouring.breaks
     return {name: classify(quantities, name) for name in (["equal"] if fixed else SCHEMES)}

@@ -46,6 +46,9 @@ def grid(values: np.ndarray, decimals: int) -> Json:
 
 def _layer(quantity: Quantity, schemes: dict[str, Classes]) -> Json:
     decimals = max(payload.decimals_of(quantity.values), _RATIO_DECIMALS * (quantity.scale == "ratio"))
+    # The digit after those shown must reach the last of the user's own breaks.
+    places = (len(np.format_float_positional(edge).partition(".")[2]) for edge in quantity.colouring.breaks)
+    decimals = max(decimals, max(places, default=0) - 1)
     grids = {name: grid(values, decimals) for name, values in payload.columns_of(quantity).items()}
     return payload.described(quantity, schemes) | {"grids": grids}
 

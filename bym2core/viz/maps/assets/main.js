@@ -12,7 +12,7 @@ function toggle(label, className, change) {
 class Viewer {
   constructor(map, data) {
     this.data = data;
-    this.state = { scheme: "equal", marking: false, baseMap: false, hovered: -1, selected: -1, neighbours: [] };
+    this.state = { scheme: data.scheme ?? "equal", marking: false, baseMap: false, hovered: -1, selected: -1, neighbours: [] };
     this.whole = data.shapes.boundsOf(data.ids.keys());
     this.fitted = true;
     this.main = this.paneFor(map, "main");
@@ -47,6 +47,7 @@ class Viewer {
       state.scheme = this.schemes.value;
       this.refresh();
     });
+    this.schemes.value = state.scheme;
     this.comparing = toggle("Side by side", "bym2-compare", (on) => this.compare(on));
     this.marking = toggle("", "bym2-mark", (on) => {
       state.marking = on;
@@ -199,5 +200,6 @@ function start(map, Kind) {
   const setTheme = () => (document.documentElement.dataset.theme = (data.dark ?? system.matches) ? "dark" : "light");
   system.addEventListener("change", setTheme);
   setTheme();
-  new Kind(map, data);
+  const viewer = new Kind(map, data);
+  if (typeof data.link === "string") linkToApp(viewer);
 }
