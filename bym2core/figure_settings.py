@@ -43,6 +43,8 @@ class FigureSettings(Group):
         if self.breaks is not None:
             object.__setattr__(self, "breaks", _breaks_text(self.breaks))
         super().__post_init__()
+        for name in ("figure_of", "figure_period", "breaks_of"):  # An empty flag takes back an earlier one.
+            object.__setattr__(self, name, getattr(self, name) or None)
         if self.classes is not None and not 2 <= self.classes <= MOST_CLASSES:
             raise InputError(f"A map can have 2 to {MOST_CLASSES} classes, not {self.classes}.")
         if not DPI_RANGE[0] <= self.dpi <= DPI_RANGE[1]:

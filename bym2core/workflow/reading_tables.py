@@ -6,8 +6,8 @@ import pandas as pd
 from bym2core.analysis.checks.diagnostics import Diagnostics
 from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
-from bym2core.analysis.rating import changes
 from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.rating.movement import exposure_by_change, largest_movers
 from bym2core.analysis.risks import Risks, has_risks
 from bym2core.model.scale import Scale
 from bym2core.viz.readable import CHANGE, PROBABILITY, SHARE, Digits, Readable, by_area, readable
@@ -158,8 +158,8 @@ def change_tables(pipeline: Pipeline) -> dict[str, Readable]:
     factors, names = pipeline.factors(), area_names(pipeline)
     if "change" not in factors.table:
         return {}
-    movers = by_area(changes.largest_movers(factors), names, sort=False)
-    tables = {"changes": changes.exposure_by_change(factors), "movers": movers}
+    movers = by_area(largest_movers(factors), names, sort=False)
+    tables = {"changes": exposure_by_change(factors), "movers": movers}
     return {name: readable(table, _titles(pipeline), _digits(factors)) for name, table in tables.items()}
 
 

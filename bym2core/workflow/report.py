@@ -1,11 +1,14 @@
 """What goes into the HTML report."""
 
+from dataclasses import replace
+
 from matplotlib.figure import Figure
 
 from bym2core.model.scale import Scale
 from bym2core.viz.charts import fit_charts, proof_charts, time_charts
 from bym2core.viz.maps.layers import result_timeline
 from bym2core.viz.maps.period_layers import LASTING, TOTAL, has_drift
+from bym2core.viz.maps.sheet import Layout
 from bym2core.viz.maps.small_multiples import small_multiples
 from bym2core.viz.maps.static import static_map
 from bym2core.viz.readable import Readable
@@ -14,6 +17,7 @@ from bym2core.viz.wording import INTERACTION_TITLES, SCORE_TITLES, SEVERITY_TITL
 from bym2core.workflow import reading_tables
 from bym2core.workflow.changes import changes_of
 from bym2core.workflow.code import shell_command
+from bym2core.workflow.colouring import colouring_of
 from bym2core.workflow.explanations import explanations
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import run_record
@@ -21,6 +25,8 @@ from bym2core.workflow.summary import fit_nouns, summary_of
 from bym2core.workflow.views import period_title, quantities, words_of
 
 _MAPPED = ("raw", "total", "structured", "p_exceed", "trend", "p_rise", "factor", "band", "change")
+# In inches, about as they are printed, so that their lettering can be read.
+_FRONT, _HALF_WIDTH = Layout(width=6.7, dpi=220), Layout(width=4.2, dpi=220)
 _AREAS_IN_RESULTS = 40  # More would bury what follows, so they go last.
 _AREAS_SHOWN = 1_500
 _SURPRISES_SHOWN = 25
@@ -151,19 +157,28 @@ def _maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
     if not pipeline.inputs.areas:
         return {}
     every, no_data = tuple(quantities(pipeline)), ~pipeline.estimate().has_data
+    front, source = _front_key(pipeline), pipeline.settings.figure.figure_source or ""
     return {
         quantity.key: (
             quantity.title,
-            embedded(static_map(pipeline.outline(), quantity, no_data=no_data, among=every)),
+            embedded(
+                static_map(
+                    pipeline.outline(),
+                    quantity,
+                    no_data=no_data,
+                    among=every,
+                    layout=replace(_FRONT if quantity.key == front else _HALF_WIDTH, source=source),
+                )
+            ),
         )
         for quantity in every
-        if quantity.key in (*_MAPPED, _front_key(pipeline))
+        if quantity.key in (*_MAPPED, front)
     }
 
 
 def _period_maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
     """Of the effects that change. Without drift, the lasting effect is the same map in every period."""
-    timeline = result_timeline(pipeline.fit(), words_of(pipeline))
+    timeline = colouring_of(pipeline).on_timeline(result_timeline(pipeline.fit(), words_of(pipeline)))
     if timeline is None or not pipeline.inputs.areas:
         return {}
     changing = (LASTING, TOTAL) if has_drift(pipeline.estimate()) else (TOTAL,)

@@ -135,9 +135,11 @@ def _factors(pipeline: Pipeline) -> str:
         subject = f"{subject} for {in_health}" if is_health(pipeline) else f"{of} {subject}"
     digits = Digits(2) if factors.multiplicative else Digits.suiting(factors.table["factor"])
     grouped = "" if factors.bands is None else f" in {counted(len(factors.bands), *band_noun(pipeline))}"
+    when = f", for {period}" if period else ""
+    one = "A second table has one" if risks_of(pipeline) else "One"
     against = "the whole map" if chosen.base is None else f"area “{chosen.base}”"
     return (
-        f"{'A second table has one' if risks_of(pipeline) else 'One'} {subject} for each of {counted(len(values), 'area')}{grouped}{f', for {period}' if period else ''}, "
+        f"{one} {subject} for each of {counted(len(values), 'area')}{grouped}{when}, "
         f"from {digits.text(values.min())} to {digits.text(values.max())}, "
         f"where {against} is {int(factors.multiplicative)}."
     )
