@@ -76,7 +76,10 @@ def _titles(pipeline: Pipeline) -> dict[str, str]:
         "exposure_share": f"Share of {exposure}",
         "indicated_share": "Share without the limit",
         "indicated_change": "Change without the limit",
-        "observed_over_expected": "Observed over expected",
+        "raw_ratio": "Observed over expected",
+        "raw_difference": "Observed less expected",
+        "observed_low": "Observed, at least",
+        "observed_high": "Observed, at most",
         "no_data": "No data",
     }
 
@@ -85,7 +88,7 @@ def _digits(factors: Factors) -> dict[str, Digits]:
     value = _RATIO if factors.multiplicative else Digits.suiting(factors.table["factor"])
     change = CHANGE if factors.multiplicative else Digits(value.decimals, signed=True)
     return {
-        **dict.fromkeys((*_VALUES, "observed_over_expected"), value),
+        **dict.fromkeys((*_VALUES, "raw_ratio", "raw_difference"), value),
         **dict.fromkeys(("change", "indicated_change"), change),
         **dict.fromkeys(("exposure_share", "indicated_share"), SHARE),
         "p_above": PROBABILITY,
