@@ -138,8 +138,8 @@ def _notes(factors: Factors, by_band: bool, settings: FactorSettings) -> Iterato
     which = f"{counted(table['band'][held].nunique(), 'band')} of {count}" if by_band else count
     kept = "the balance" if settings.base is None else "the overall level out of the changes, and the base area's value"
     yield (
-        f"The limit of {size} holds back {which}, with {share:.1%} of the exposure. The rest are moved together to keep "
-        f"{kept}. {_USE} The value without the limit is in 'indicated'."
+        f"The limit of {size} holds back {which}, with {share:.1%} of the exposure. The rest are moved together to "
+        f"keep {kept}. {_USE} The value without the limit is in 'indicated'."
     )
     if factors.bands is None:
         if CLIPPED_ALIKE not in " ".join(factors.notes):
@@ -167,7 +167,8 @@ def _limit_to(limit: float, multiplicative: bool) -> Remedy:
 
 def _impossible(factors: Factors, old: np.ndarray, base: int | None, settings: FactorSettings) -> InputError:
     """Only a floor or a cap can stand in the limit's way: without them, the current table itself would do."""
-    limit, problem, multiplicative = settings.max_change or 0.0, _problem(factors, old, base, settings), factors.multiplicative
+    limit, multiplicative = settings.max_change or 0.0, factors.multiplicative
+    problem = _problem(factors, old, base, settings)
     shape = problem.current - problem.level(problem.current) + problem.level(problem.indicated)
     if base is not None and not np.isnan(old[base]):
         shape += problem.indicated[base] - shape[base]

@@ -1,19 +1,19 @@
-"""The factor table: its basis, limits and bands, and its distance from the table in force."""
+"""The factor table: its basis, floor, cap and bands."""
 
 from contextlib import suppress
 from functools import partial
 
+import pandas as pd
 import streamlit as st
 
-from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.rating.factors import UNCAPPED_COLUMNS, Factors
 from bym2core.messages import ChoiceNeeded, InputError
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale
-from bym2core.ui import display, remedies, state, uploads
+from bym2core.ui import display, remedies, state
 from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
 from bym2core.ui.text import plain
-from bym2core.viz.charts import fit_charts
 from bym2core.viz.maps.period_layers import period_titles
 from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
@@ -44,20 +44,6 @@ def controls(pipeline: Pipeline) -> None:
         form.switch("Include area-level covariates", "with_covariates")
 
 
-def current_table(pipeline: Pipeline) -> None:
-    with st.expander("Compare with current values", expanded=bool(pipeline.inputs.current)):
-        uploads.uploader("Current factors", "current", "A table with each area's id and the value now in force.")
-        if pipeline.inputs.current:
-            form, columns = Form.of_settings(), pipeline.current_table().frame.columns
-            form.select("Its id column", "current_id", columns, "Automatic")
-            form.select("Its factor column", "current_factor", columns, "Automatic")
-            if options := pipeline.settings.factors.current_options:
-                st.caption(plain("Read with " + ", ".join(f"{name}={value}" for name, value in options) + "."))
-                st.button(
-                    "Forget these options", type="tertiary", on_click=state.change, kwargs={"current_options": None}
-                )
-
-
 def computed(pipeline: Pipeline) -> Factors | None:
     try:
         with st.spinner("Working out the table"):
@@ -78,7 +64,11 @@ def factor_map(pipeline: Pipeline, factors: Factors) -> None:
 def tables(pipeline: Pipeline, factors: Factors) -> None:
     period = views.period_title(pipeline)
     display.heading(plain(f"The table for {period}") if period else "The table")
-    table = factors.table.drop(columns="scale", errors="ignore").dropna(axis=1, how="all")
+    table = _for_reading(factors)
+    if "uncapped" in table:
+        st.caption("The interval is that of the uncapped value: a floor, cap or limit adds nothing to what is known.")
+    if factors.column != "factor":
+        st.caption(plain(f"The value to use is {factors.column}."))
     if names := pipeline.names():
         table.insert(0, "name", names)
     display.large_table(table if factors.multiplicative else table.rename(columns={"factor": "difference"}))
@@ -87,15 +77,15 @@ def tables(pipeline: Pipeline, factors: Factors) -> None:
         display.large_table(factors.bands)
 
 
-def change(pipeline: Pipeline, factors: Factors) -> None:
-    if "change" not in factors.table:
-        return
-    display.heading("Change from the current values")
-    left, right = st.columns(2, gap="large")
-    with left:
-        display.show_map(pipeline, views.change_page, "Change map", 460)
-    with right:
-        display.chart("Distribution of changes", pipeline.factors, fit_charts.change_chart)
+def _for_reading(factors: Factors) -> pd.DataFrame:
+    """The value to use comes first, and clipped intervals are left to the file."""
+    table, first = factors.table.drop(columns="scale", errors="ignore"), [factors.column]
+    if "uncapped" in table:
+        table = table.drop(columns=["lower", "upper", "p_above"])
+        first += UNCAPPED_COLUMNS.values()
+    if factors.column == "limited_factor":
+        first[1:1] = "current", "change", "indicated"
+    return table[[*first, *table.columns.drop(first)]].dropna(axis=1, how="all")
 
 
 def _choose_base(pipeline: Pipeline, base: str | None) -> None:
