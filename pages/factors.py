@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import display, frame
-from bym2core.ui.sections import factors, policies, taking_away
+from bym2core.ui.sections import change, factors, policies, taking_away
 
 with frame.page("factors") as pipeline:
     frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
@@ -11,12 +11,12 @@ with frame.page("factors") as pipeline:
     left, right = st.columns([1, 3], gap="medium")
     with left, display.reported():
         factors.controls(pipeline)
-        factors.current_table(pipeline)
+        change.current_table(pipeline)
     with right:
         if found := factors.computed(pipeline):
             factors.factor_map(pipeline, found)
     if found:
-        factors.change(pipeline, found)
+        change.changes(pipeline, found)
         factors.tables(pipeline, found)
         taking_away.downloads(pipeline, found)
         policies.policy_file(pipeline, found)

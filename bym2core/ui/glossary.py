@@ -115,6 +115,7 @@ HELP = {
     "cap": "No value goes above this. The others move so that the table still balances.",
     "bands": "Groups the areas, and gives each group one value.",
     "band_method": "Least variance keeps the most detail. Contiguous territories are each one piece of the map.",
+    "max_change": "No area moves further than this from its current value, with the overall level left out.",
     "current_id": "The column of area ids in the current table.",
     "current_factor": "The column that holds the values now in force.",
 }

@@ -2,7 +2,8 @@
 
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
-from bym2core.viz.charts import fit_charts, plots, time_charts
+from bym2core.viz.charts import fit_charts, time_charts
+from bym2core.viz.charts.change_charts import change_chart
 from bym2core.viz.maps.layers import result_timeline
 from bym2core.viz.maps.period_layers import LASTING, TOTAL, has_drift
 from bym2core.viz.maps.small_multiples import small_multiples
@@ -41,9 +42,7 @@ def report_html(pipeline: Pipeline) -> str:
         "pit": fit_charts.pit_chart(diagnostics),
         "moran": fit_charts.moran_chart(diagnostics, "residual"),
         "lift": fit_charts.lift_chart(validation, not FAMILIES[settings.family].measured) if validation else None,
-        "change": None
-        if changed is None
-        else plots.change_chart(changed["change"].to_numpy(), changed["exposure"].to_numpy()),
+        "change": None if changed is None else change_chart(pipeline.factors(), words_of(pipeline)),
     }
     return report_page(
         words=words_of(pipeline),

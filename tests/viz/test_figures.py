@@ -12,6 +12,7 @@ from shapely import box
 
 from bym2core.viz import palettes
 from bym2core.viz.charts import plots as charts
+from bym2core.viz.charts.change_charts import change_histogram
 from bym2core.viz.figures import render
 from bym2core.viz.maps import static as static_map
 from bym2core.viz.maps.outline import outline
@@ -40,7 +41,7 @@ FIGURES = {
     "pit": lambda: charts.pit_chart(SHARES),
     "moran": lambda: charts.moran_chart(np.tile(VALUES, 50), np.tile(VALUES / 2, 50), NOT_MATHS),
     "lift": lambda: charts.lift_chart(LIFT),
-    "change": lambda: charts.change_chart(VALUES, RATIOS),
+    "change": lambda: change_histogram(VALUES, RATIOS),
     "map": lambda: static_map.static_map(OUTLINE, RISK, no_data=np.isnan(RISK.values)),
 }
 
@@ -72,7 +73,7 @@ def test_charts_cope_with_next_to_no_data(values):
         charts.ranked_chart(values, values, values, ratio=True),
         charts.pit_chart(values),
         charts.moran_chart(values, values, "x"),
-        charts.change_chart(0 * values, values),
+        change_histogram(0 * values, values),
     ]
     assert all(render(figure, "png").startswith(b"\x89PNG") for figure in figures)
 
@@ -95,7 +96,7 @@ def test_the_ranked_chart_counts_every_area_even_when_it_draws_some():
 
 
 def test_changes_are_weighted_by_exposure():
-    figure = charts.change_chart(np.array([-0.1, 0, 0.2]), np.array([1, 2, 7]))
+    figure = change_histogram(np.array([-0.1, 0, 0.2]), np.array([1, 2, 7]))
     assert [bar.get_center()[0] for bar in figure.axes[0].patches] == pytest.approx([-0.1, 0, 0.2])
     assert [bar.get_height() for bar in figure.axes[0].patches] == pytest.approx([0.1, 0.2, 0.7])
 

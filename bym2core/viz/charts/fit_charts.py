@@ -10,7 +10,6 @@ from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.footing import smoothed_values
 from bym2core.analysis.hyperparameters import prior_curve
-from bym2core.analysis.rating.factors import Factors
 from bym2core.inference.hyper.priors import ResolvedPrior
 from bym2core.viz.charts import plots
 from bym2core.viz.wording import SYMBOLS
@@ -63,11 +62,6 @@ def moran_chart(diagnostics: Diagnostics, of: str, dark: bool = False) -> Figure
 
 def lift_chart(validation: Validation, ratio: bool, dark: bool = False) -> Figure:
     return plots.lift_chart(validation.lift, dark, ratio)
-
-
-def change_chart(factors: Factors, dark: bool = False) -> Figure:
-    changes, exposure = factors.table[["change", "exposure"]].to_numpy().T
-    return plots.change_chart(changes, exposure, dark, relative=factors.multiplicative)
 
 
 def prior_chart(priors: Mapping[str, ResolvedPrior], name: str, dark: bool = False) -> Figure:

@@ -207,37 +207,6 @@ def lift_chart(lift: pd.DataFrame, dark: bool = False, ratio: bool = True) -> Fi
     return figure
 
 
-def change_chart(change: np.ndarray, exposure: np.ndarray, dark: bool = False, relative: bool = True) -> Figure:
-    """The share of exposure that meets each change. If `relative`, 0.1 is a rise of 10%."""
-    figure, axes, theme = chart(dark, "Change from the current factor", "Share of exposure")
-    change, exposure = _finite(change, exposure)
-    if exposure.sum() <= 0:
-        return _empty(figure, axes, theme)
-    share = exposure / exposure.sum()
-    low, high = np.quantile(change, [0.002, 0.998], weights=share, method="inverted_cdf")
-    ticks = np.asarray(MaxNLocator(24, steps=[1, 2, 5, 10]).tick_values(min(low, -0.01), max(high, 0.01)))
-    step = ticks[1] - ticks[0]
-    # Bars are centred on whole steps, so that no change is neither a fall nor a rise.
-    steps = np.rint(change / step)
-    kept = np.clip(steps, round(ticks[0] / step), round(ticks[-1] / step))
-    places, bar = np.unique(kept, return_inverse=True)
-    colours = np.select([places < 0, places > 0], [theme.main, theme.accent], theme.muted)
-    axes.bar(places * step, np.bincount(bar, share), 0.92 * step, color=colours, alpha=0.85)
-    axes.set_xlim(ticks[0] - step, ticks[-1] + step)
-    if share[kept != steps].any():
-        axes.set_xlabel("Change from the current factor (the end bars include larger changes)")
-    if relative:
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _signed_percent(x)))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{100 * y:.3g}%"))
-    entries: list[tuple[object, str]] = [
-        (Patch(facecolor=theme.main), f"Falls for {share[change < -1e-9].sum():.0%} of exposure"),
-        (Patch(facecolor=theme.accent), f"Rises for {share[change > 1e-9].sum():.0%}"),
-    ]
-    add_legend(axes, theme, entries)
-    return figure
-
-
 def _finite(*columns: object) -> list[np.ndarray]:
     """The rows in which every column is finite."""
     table = np.array([np.asarray(column, dtype=float) for column in columns])
@@ -255,11 +224,6 @@ def _height(x: np.ndarray, density: np.ndarray) -> float:
     margin = 0.02 * np.ptp(x)
     inner = np.interp(np.linspace(x.min() + margin, x.max() - margin, 2000), x, density).max()
     return float(min(density.max(), max(1.5 * inner, 4 / (np.ptp(x) or 1))))
-
-
-def _signed_percent(share: float) -> str:
-    percent = round(100 * share, 6)
-    return f"{'+' if percent > 0 else ''}{number_label(percent)}%"
 
 
 def _to_edges(centres: np.ndarray) -> np.ndarray:
