@@ -132,9 +132,11 @@ def _severity(fitted: FittedMap, dark: bool) -> str:
 
 
 def _factors(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:
-    """It starts on the bands' values where there are bands."""
-    shown = sorted(factor_quantities(factors, fitted.words, period), key=lambda quantity: quantity.key != "band_factor")
-    return page(fitted.showing(shown, None, dark))
+    """It starts on the values that are delivered."""
+    shown = sorted(
+        factor_quantities(factors, fitted.words, period), key=lambda quantity: quantity.key != factors.column
+    )
+    return page(fitted.showing(shown, "uncapped" if "uncapped" in factors.table else None, dark))
 
 
 def _change(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:

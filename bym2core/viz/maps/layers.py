@@ -158,13 +158,20 @@ def factor_quantities(factors: Factors, words: Words, period: str | None = None)
     table = factors.table
     scale: Scale = "ratio" if factors.multiplicative else "difference"
     title = words.factor.capitalize() if factors.scale is EffectScale.MULTIPLIER else factors.scale.capitalize()
-    values, lower, upper = (table[name].to_numpy() for name in ("factor", "lower", "upper"))
-    quantities = [Quantity("factor", title, values, scale, f"Posterior mean {factors.scale}.", lower, upper, "factors")]
+    values, lower, upper = (factors.shown[name].to_numpy() for name in ("factor", "lower", "upper"))
+    about = f"Posterior mean {factors.scale}."
+    quantities = [Quantity("factor", title, values, scale, about, lower, upper, "factors")]
+    if "uncapped" in table:
+        quantities = [
+            Quantity("factor", title, table["factor"].to_numpy(), scale, "Within the limits set.", shared="factors"),
+            Quantity("uncapped", "Uncapped estimate", values, scale, about, lower, upper),
+        ]
     for column, name in (
-        ("band_factor", "Band's value"),
+        ("limited_factor", "Limited value (to use)"),
+        ("band_factor", "Band's value" if factors.column == "band_factor" else "Band's value (the target)"),
         ("frequency_factor", "Frequency factor"),
         ("severity_factor", "Severity factor"),
-        ("current", "Current factor"),
+        ("current", "Current value"),
     ):
         if column in table:
             quantities.append(Quantity(column, name, table[column].to_numpy(), scale, shared="factors"))
