@@ -208,14 +208,14 @@ class Fit:
         require_choice("free hyperparameter", name, self._smoothing.estimate.curves)
         return self._smoothing.estimate.curves[name].copy()
 
-    def _factors(self, current: pd.Series | None, settings: dict[str, Any]) -> Factors:
+    def _factors(self, current: pd.Series | pd.DataFrame | None, settings: dict[str, Any]) -> Factors:
         chosen = FactorSettings().updated(settings)
-        if chosen.current_id or chosen.current_factor:
-            raise InputError("Give the current factors as a Series indexed by area id: current=...")
-        given = None if current is None else CurrentFactors(current)
+        if current is None and (chosen.current_id or chosen.current_factor):
+            raise InputError("Give the current values as a DataFrame, or a Series indexed by area id: current=...")
+        given = None if current is None else CurrentFactors.of(current, chosen.current_id, chosen.current_factor)
         return delivered(uncapped_factors(self._smoothing, chosen), self._smoothing, given, chosen)
 
-    def factors(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
+    def factors(self, *, current: pd.Series | pd.DataFrame | None = None, **settings: Any) -> pd.DataFrame:
         """The factor table. `settings` are `period`, `base`, `floor`, `cap`, `bands` and the other factor settings."""
         found = self._factors(current, settings)
         warn_of(found.notes)
@@ -223,9 +223,9 @@ class Fit:
         table.attrs = {"notes": list(found.notes), "scale": found.scale.value, "variation_kept": found.variation_kept}
         return table
 
-    def bands(self, **settings: Any) -> pd.DataFrame:
+    def bands(self, *, current: pd.Series | pd.DataFrame | None = None, **settings: Any) -> pd.DataFrame:
         """One row per band, with its factor and exposure. `attrs["variation_kept"]` is the share kept."""
-        found = self._factors(None, settings)
+        found = self._factors(current, settings)
         if found.bands is None:
             raise InputError("Give the number of bands, as in bands=8.")
         table = found.bands.copy()

@@ -80,12 +80,11 @@ class Study(Fit):
     def save(self, path: PathLike) -> None:
         write_file(path, study_bytes(self._pipeline), self._pipeline.inputs.sources())
 
-    def _factors(self, current: pd.Series | None, settings: dict[str, Any]) -> Factors:
+    def _factors(self, current: pd.Series | pd.DataFrame | None, settings: dict[str, Any]) -> Factors:
         chosen = self._pipeline.settings.factors.updated(settings).values()
         if current is not None:
-            return super()._factors(
-                current, chosen | {"current_id": None, "current_factor": None, "current_options": None}
-            )
+            reading = {name: settings.get(name) for name in ("current_id", "current_factor")}
+            return super()._factors(current, chosen | reading | {"current_options": None})
         return self._aside.updated(**chosen).factors() if settings else self._pipeline.factors()
 
     def diagnostics(self) -> Diagnostics:

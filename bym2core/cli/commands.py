@@ -61,7 +61,7 @@ def apply_command(arguments: Namespace) -> None:
     write_file(arguments.out, csv_bytes(rated.reset_index(drop=True)), sources)
     if not (pipeline.settings.join.data_id or pipeline.settings.join.coordinates):
         notes.append(f"The policies' areas were taken from {listing(placement.columns)}.")
-    show_notes([*notes, *policies.notes, *said], flags_taken(arguments))
+    show_notes([*notes, *policies.notes, *said], flags_taken(arguments) | {"column": "column"})
     print(f"{counted(len(rated), 'row')} written to {arguments.out}.")
 
 

@@ -120,7 +120,7 @@ def build_parser() -> argparse.ArgumentParser:
     apply.add_argument("--areas", action="append", metavar="FILE", help="the boundaries, for policies with coordinates")
     for each in (fit, apply):
         each.add_argument("--lookup", metavar="FILE", help="a table that gives each of the rows' codes an area")
-    apply.add_argument("--column", default="factor", metavar="COL", help="factor (the default) or band_factor")
+    apply.add_argument("--column", metavar="COL", help="such as band_factor (default: limited_factor, or else factor)")
     apply.add_argument("--default", type=float, metavar="X", help="the factor for unknown areas (default: left empty)")
     _add_settings(apply, _APPLY_GROUPS, _NOT_FOR_APPLY)
     return parser

@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from bym2core.analysis.over_time import OverTime
+from bym2core.analysis.rating.movement import exposure_by_change, largest_movers
 from bym2core.io.graph_files import graph_text
 from bym2core.io.source import PathLike, Source, as_path
 from bym2core.io.writing.files import is_input, write_files
@@ -42,6 +43,8 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
     tables = {
         "factors": factors.table,
         "bands": factors.bands,
+        "changes": exposure_by_change(factors) if "change" in factors.table else None,
+        "movers": largest_movers(factors, pipeline.names()) if "change" in factors.table else None,
         "parameters": smoothing.estimate.parameters,
         "areas": smoothing.estimate.areas,
         **_time_tables(smoothing.estimate.over_time),
@@ -165,6 +168,8 @@ EXPORTS = {
 }
 _OPTIONAL_TABLES = (
     "bands",
+    "changes",
+    "movers",
     "area_periods",
     "periods",
     "base_glm",
