@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.analysis.rating.current import against_current, change_to
-from bym2core.analysis.rating.factors import CLIPPED_ALIKE, Factors, with_uncapped
+from bym2core.analysis.rating.factors import CLIPPED_ALIKE, UNCAPPED_COLUMNS, Factors, with_uncapped
 from bym2core.analysis.rating.intervals import Intervals
 from bym2core.analysis.rating.limit_solver import Limited, LimitProblem, solve
 from bym2core.messages import InputError, counted, listing
@@ -69,9 +69,9 @@ def limited(
     table = compared.table.assign(
         change=change, indicated=factors.values, indicated_change=indicated_change, held_back=held
     )
-    bands = None if factors.bands is None else _limited_bands(factors.bands, table, bool(by_band))
-    found_factors = replace(compared, table=table, bands=bands)
-    return replace(found_factors, notes=(*compared.notes, *_notes(found_factors, bool(by_band), settings)))
+    result = replace(compared, table=table)
+    result = replace(result, bands=_limited_bands(result, by_band, settings))
+    return replace(result, notes=(*result.notes, *_notes(result, bool(by_band), settings)))
 
 
 def _problem(factors: Factors, old: np.ndarray, base: int | None, settings: FactorSettings) -> LimitProblem:
@@ -96,15 +96,18 @@ def _in_table(factors: Factors, values: np.ndarray, settings: FactorSettings) ->
     return np.clip(np.exp(values) if factors.multiplicative else values, *_bounds(settings))
 
 
+def _moved_alike(factors: Factors, values: np.ndarray, found: Limited, settings: FactorSettings) -> np.ndarray:
+    moved = (np.log(values) if factors.multiplicative else values) + found.shift
+    return _in_table(factors, np.clip(moved, found.lowest, found.highest), settings)
+
+
 def _with_clipped_intervals(
     factors: Factors, found: Limited, intervals: Intervals | None, settings: FactorSettings
 ) -> pd.DataFrame:
     """As under a cap, the interval and `p_above` go through the same shift and clip as the factor."""
     table = with_uncapped(factors.table)
     for name in ("factor", "lower", "upper"):
-        values = factors.shown[name].to_numpy()
-        moved = (np.log(values) if factors.multiplicative else values) + found.shift
-        table[name] = _in_table(factors, np.clip(moved, found.lowest, found.highest), settings)
+        table[name] = _moved_alike(factors, factors.shown[name].to_numpy(), found, settings)
     if factors.multiplicative:
         table["log_factor"] = np.log(table["factor"])
     if intervals:
@@ -114,8 +117,18 @@ def _with_clipped_intervals(
     return table
 
 
-def _limited_bands(bands: pd.DataFrame, table: pd.DataFrame, one_value: bool) -> pd.DataFrame:
-    by_band = table.groupby("band")
+def _limited_bands(factors: Factors, one_value: Limited | None, settings: FactorSettings) -> pd.DataFrame | None:
+    """`one_value` is the solution, if it gives each band one value. Otherwise the bands stay as they were."""
+    bands, band = factors.bands, factors.table.get("band")
+    if bands is None or band is None:
+        return None
+    if one_value and "lower" in bands:
+        kept = {UNCAPPED_COLUMNS[name]: bands[name] for name in ("factor", "lower", "upper")}
+        bands = bands.assign(**{name: values for name, values in kept.items() if name not in bands})
+        for name in ("lower", "upper"):
+            ends = _moved_alike(factors, bands[name].loc[band].to_numpy(), one_value, settings)
+            bands[name] = pd.Series(ends, band.index).groupby(band).first()
+    by_band = factors.table.groupby("band")
     lowest, highest = by_band["limited_factor"].min(), by_band["limited_factor"].max()
     return bands.assign(
         factor=lowest if one_value else bands["factor"],
@@ -145,7 +158,7 @@ def _notes(factors: Factors, by_band: bool, settings: FactorSettings) -> Iterato
         if CLIPPED_ALIKE not in " ".join(factors.notes):
             yield CLIPPED_ALIKE
     elif by_band:
-        yield "Each band still has one value. The bands' numbers and intervals are those of the indicated values."
+        yield "Each band still has one value. Bands are numbered in the order of their indicated values."
     else:
         yield Caution(
             f"No one value for each band keeps all its areas within {size} of their current values. So the bands are "

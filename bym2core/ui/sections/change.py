@@ -20,8 +20,9 @@ def current_table(pipeline: Pipeline) -> None:
     form, chosen = Form.of_settings(), pipeline.settings.factors
     # The limit stays in reach once its table is gone, so that it can be cleared.
     in_use = bool(pipeline.inputs.current) or chosen.max_change is not None
+    noun = "factor" if pipeline.settings.display.field == "pricing" else "value"
     with st.expander("Compare with current values", expanded=in_use):
-        uploads.uploader("Current values", "current", "A table with each area's id and its value until now.")
+        uploads.uploader(f"Current {noun}s", "current", "A table with each area's id and its value until now.")
         if in_use:
             relative = FAMILIES[pipeline.settings.model.family].scale.multiplicative
             example = "None (0.1 is 10%)" if relative else "None"
@@ -29,7 +30,7 @@ def current_table(pipeline: Pipeline) -> None:
         if pipeline.inputs.current:
             columns = pipeline.current_table().frame.columns
             form.select("Its id column", "current_id", columns, "Automatic")
-            form.select("Its column of values", "current_factor", columns, "Automatic")
+            form.select(f"Its {noun} column", "current_factor", columns, "Automatic")
             if options := chosen.current_options:
                 st.caption(plain("Read with " + ", ".join(f"{name}={value}" for name, value in options) + "."))
                 st.button(
