@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from bym2core.model.scale import Scale
 from bym2core.viz.charts import fit_charts, proof_charts, time_charts
+from bym2core.viz.charts.change_charts import change_chart
 from bym2core.viz.maps.layers import result_timeline
 from bym2core.viz.maps.period_layers import LASTING, TOTAL, has_drift
 from bym2core.viz.maps.sheet import Layout
@@ -131,7 +132,7 @@ def _charts(pipeline: Pipeline) -> dict[str, Figure | None]:
         "ranked": fit_charts.ranked_chart(estimate),
         "pit": fit_charts.pit_chart(diagnostics),
         "moran": fit_charts.moran_chart(diagnostics, "residual"),
-        "change": fit_charts.change_chart(factors) if "change" in factors.table else None,
+        "change": change_chart(factors, words_of(pipeline)) if "change" in factors.table else None,
     }
     for prefix, fit in (("", smoothing), ("severity ", smoothing.severity)):
         if fit:
