@@ -13,7 +13,7 @@ from bym2core.viz.maps.sheet import Layout
 from bym2core.viz.maps.small_multiples import small_multiples
 from bym2core.viz.maps.static import static_map
 from bym2core.viz.readable import Readable
-from bym2core.viz.report.page import embedded, report_page
+from bym2core.viz.report.page import MapPicture, embedded, report_page
 from bym2core.viz.wording import INTERACTION_TITLES, SCORE_TITLES, SEVERITY_TITLES, SYMBOLS
 from bym2core.workflow import reading_tables
 from bym2core.workflow.changes import changes_of
@@ -154,37 +154,29 @@ def _front_key(pipeline: Pipeline) -> str:
     return pipeline.factors().column
 
 
-def _maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
+def _maps(pipeline: Pipeline) -> dict[str, MapPicture]:
     if not pipeline.inputs.areas:
         return {}
     every, no_data = tuple(quantities(pipeline)), ~pipeline.estimate().has_data
-    front, source = _front_key(pipeline), pipeline.settings.figure.figure_source or ""
-    return {
-        quantity.key: (
-            quantity.title,
-            embedded(
-                static_map(
-                    pipeline.outline(),
-                    quantity,
-                    no_data=no_data,
-                    among=every,
-                    layout=replace(_FRONT if quantity.key == front else _HALF_WIDTH, source=source),
-                )
-            ),
-        )
-        for quantity in every
-        if quantity.key in (*_MAPPED, front)
-    }
+    front, source, maps = _front_key(pipeline), pipeline.settings.figure.figure_source or "", {}
+    mapped = {*_MAPPED, front} - (set() if reading_tables.shows_factors(pipeline) else {"factor"})
+    for quantity in (each for each in every if each.key in mapped):
+        layout = replace(_FRONT if quantity.key == front else _HALF_WIDTH, source=source)
+        if quantity.key == "limited_factor" and pipeline.settings.factors.band_method == "contiguous":
+            layout = replace(layout, bands=True)
+        drawn = static_map(pipeline.outline(), quantity, no_data=no_data, among=every, layout=layout)
+        maps[quantity.key] = MapPicture.of(quantity.title, drawn)
+    return maps
 
 
-def _period_maps(pipeline: Pipeline) -> dict[str, tuple[str, str]]:
+def _period_maps(pipeline: Pipeline) -> dict[str, MapPicture]:
     """Of the effects that change. Without drift, the lasting effect is the same map in every period."""
     timeline = colouring_of(pipeline).on_timeline(result_timeline(pipeline.fit(), words_of(pipeline)))
     if timeline is None or not pipeline.inputs.areas:
         return {}
     changing = (LASTING, TOTAL) if has_drift(pipeline.estimate()) else (TOTAL,)
     return {
-        each.key: (f"{each.title} by period", embedded(small_multiples(pipeline.outline(), timeline, each)))
+        each.key: MapPicture.of(f"{each.title} by period", small_multiples(pipeline.outline(), timeline, each))
         for each in timeline.quantities
         if each.key in changing
     }

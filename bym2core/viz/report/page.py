@@ -1,6 +1,7 @@
 """The report's page, with its pictures inside it."""
 
 import base64
+from dataclasses import dataclass
 from importlib import resources
 from typing import Any
 
@@ -10,6 +11,18 @@ from matplotlib.figure import Figure
 from bym2core.notes import Caution
 from bym2core.viz.figures import render
 from bym2core.viz.wording import figure
+
+
+@dataclass(frozen=True)
+class MapPicture:
+    title: str
+    address: str
+    shape: float
+    """Height over width."""
+
+    @classmethod
+    def of(cls, title: str, drawn: Figure) -> "MapPicture":
+        return cls(title, embedded(drawn), drawn.get_figheight() / drawn.get_figwidth())
 
 
 def report_page(**values: Any) -> str:
