@@ -23,8 +23,9 @@ def territories(factor: np.ndarray, weight: np.ndarray, count: int, graph: Graph
     """Each area's territory, under any labels."""
     if graph.n_components > count:
         raise InputError(
-            f"The map has {counted(graph.n_components, 'separate part')}, so {count} contiguous territories cannot "
-            "cover it. Ask for more, or link islands and components to their nearest neighbours."
+            f"The map has {counted(graph.n_components, 'separate part')}, so {count} contiguous bands cannot "
+            "cover it. Ask for more, or link islands and components to their nearest neighbours.",
+            asks_for=("bands", "connect"),
         )
     state = _Territories(factor, weight, graph)
     queue: list[Merge] = []

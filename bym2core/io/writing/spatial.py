@@ -21,7 +21,7 @@ from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import InputError, require_choice
 
 SPATIAL_FORMATS = ("gpkg", "geojson", "shp")
-_LAYER = "areas"
+_LAYER, _BANDS_LAYER = "areas", "bands"
 # The usual seven decimals would open gaps where a corner of one small area lies on the side of another.
 _RFC_7946 = {"RFC7946": "YES", "COORDINATE_PRECISION": "15"}
 _SHORT_WORDS = {
@@ -104,13 +104,39 @@ def _zipped(folder: Path) -> bytes:
     return output.getvalue()
 
 
-def spatial_bytes(areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str) -> bytes:
-    """Every area's shape with its id and its row of `table`, which is indexed by id as `areas` is."""
+def spatial_bytes(
+    areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str, bands: pd.DataFrame | None = None
+) -> bytes:
+    """Every area's shape with its id and its row of `table`, which is indexed by id as `areas` is.
+
+    With `bands`, a GeoPackage has their dissolved shapes as a second layer.
+    """
     require_choice("map format", format, SPATIAL_FORMATS)
-    attributes = _attributes(areas.index, table)
+    more = _dissolved(areas, table["band"], bands) if bands is not None and format == "gpkg" else None
+    return _written(_LAYER, _attributes(areas.index, table), areas.geometry.reset_index(drop=True), format, more)
+
+
+def territory_bytes(areas: gpd.GeoDataFrame, band: pd.Series, bands: pd.DataFrame) -> bytes:
+    """GeoJSON of each band's dissolved shape with its row of `bands`. `band` is by area id."""
+    found = _dissolved(areas, band, bands)
+    return _written(_BANDS_LAYER, pd.DataFrame(found.drop(columns="geometry")), found.geometry, "geojson")
+
+
+def _dissolved(areas: gpd.GeoDataFrame, band: pd.Series, bands: pd.DataFrame) -> gpd.GeoDataFrame:
+    shapes = shapely.make_valid(areas.geometry.to_numpy(), method="structure", keep_collapsed=False)
+    of_shape, merged = band.reindex(areas.index).to_numpy(), []
+    for number in bands.index:
+        parts = shapely.get_parts(shapely.union_all(shapes[of_shape == number]))
+        polygons = parts[shapely.area(parts) > 0]
+        merged.append(shapely.multipolygons(polygons) if len(polygons) else None)
+    return gpd.GeoDataFrame(bands.reset_index().apply(_attribute), geometry=merged, crs=areas.crs)
+
+
+def _written(
+    title: str, attributes: pd.DataFrame, shapes: gpd.GeoSeries, format: str, bands: gpd.GeoDataFrame | None = None
+) -> bytes:
     full_names = attributes.columns.tolist()
     names = shapefile_names(full_names) if format == "shp" else _distinct(full_names, 250, ("fid", "geom", "geometry"))
-    shapes = areas.geometry.reset_index(drop=True)
     options = {}
     if format == "geojson" and shapes.crs is not None and shapes.crs.geodetic_crs is not None:
         options = _RFC_7946
@@ -120,9 +146,9 @@ def spatial_bytes(areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str) -> 
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
-        path = Path(folder) / f"{_LAYER}.{format}"
+        path = Path(folder) / f"{title}.{format}"
         try:
-            pyogrio.write_dataframe(layer, path, layer=_LAYER, encoding="UTF-8", layer_options=options)
+            pyogrio.write_dataframe(layer, path, layer=title, encoding="UTF-8", layer_options=options)
         except FeatureError:
             if not options:
                 raise
@@ -131,6 +157,8 @@ def spatial_bytes(areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str) -> 
                 "Check the coordinate system, or export a GeoPackage.",
                 asks_for="crs",
             ) from None
+        if bands is not None:
+            pyogrio.write_dataframe(bands, path, layer=_BANDS_LAYER, encoding="UTF-8")
         if format != "shp":
             return path.read_bytes()
         glossary = pd.DataFrame({"field": names, "full_name": full_names})

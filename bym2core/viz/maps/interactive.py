@@ -54,6 +54,7 @@ def choropleth(
             "noData": payload.packed(np.flatnonzero(unobserved)),
             "beside": beside,
         }
+        | payload.bands(outline, quantities)
         | ({"timeline": period_payload.timeline(timeline, count)} if timeline else {})
     )
 

@@ -8,10 +8,12 @@ from bym2core.analysis.baseline.expected import has_two_stages
 from bym2core.analysis.footing import smoothed_values
 from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.smoothing import PER, Smoothing
+from bym2core.graph.graph import Graph
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale as EffectScale
 from bym2core.viz.maps.period_layers import fits_one_scale, timeline_of, trend_quantities
 from bym2core.viz.maps.quantity import Quantity, Scale, Timeline
+from bym2core.viz.maps.territories import band_colours, forms_territories
 from bym2core.viz.wording import Words
 
 _EFFECTS = {
@@ -20,6 +22,7 @@ _EFFECTS = {
     "unstructured": ("Unstructured part", "The part that is the area's own"),
 }
 _ENDS = {"observed_low": "Partly hidden: at least", "observed_high": "Partly hidden: at most"}
+_OUTLINED = ("band", "band_factor")
 _ALL_PERIODS = ", all periods"
 _UNITS = {
     EffectScale.MULTIPLIER: "as a multiple of a typical area's rate",
@@ -153,8 +156,10 @@ def _details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
     }
 
 
-def factor_quantities(factors: Factors, words: Words, period: str | None = None) -> list[Quantity]:
-    """`period` is the title of the one that the factors are for."""
+def factor_quantities(
+    factors: Factors, words: Words, period: str | None = None, graph: Graph | None = None
+) -> list[Quantity]:
+    """`period` is the title of the one that the factors are for. With `graph`, bands that hold together get outlines."""
     table = factors.table
     scale: Scale = "ratio" if factors.multiplicative else "difference"
     title = words.factor.capitalize() if factors.scale is EffectScale.MULTIPLIER else factors.scale.capitalize()
@@ -168,10 +173,12 @@ def factor_quantities(factors: Factors, words: Words, period: str | None = None)
     ):
         if column in table:
             quantities.append(Quantity(column, name, table[column].to_numpy(), scale, shared="factors"))
-    if "band" in table:
-        quantities.append(
-            Quantity("band", "Band", table["band"].to_numpy(dtype=float), "category", "Band 1 is the lowest.")
-        )
+    if factors.bands is not None:
+        band, about = table["band"].to_numpy(), "Band 1 is the lowest. Colours follow the bands' values."
+        colours = band_colours(factors.bands["factor"].to_numpy(), factors.multiplicative)
+        quantities.append(Quantity("band", "Band", band.astype(float), "category", about, colours=colours))
+        if graph is not None and forms_territories(band, graph):
+            quantities = [replace(each, bands=band) if each.key in _OUTLINED else each for each in quantities]
     if "change" in table:
         change = table["change"].to_numpy() + factors.multiplicative
         about = f"New {'over' if factors.multiplicative else 'less'} current, at the same overall level."

@@ -11,6 +11,7 @@ from bym2core.viz.maps.classes import CENTRES, Classes, classify
 from bym2core.viz.maps.classifiers import SCHEMES
 from bym2core.viz.maps.outline import Outline
 from bym2core.viz.maps.quantity import Quantity
+from bym2core.viz.maps.territories import dissolved
 
 Json = dict[str, Any]
 
@@ -38,6 +39,15 @@ def geometry(outline: Outline) -> Json:
         "step": outline.step,
         "geographic": outline.geographic,
     }
+
+
+def bands(outline: Outline, quantities: Sequence[Quantity]) -> Json:
+    """The quantities of one map that have bands all have the same."""
+    band = next((quantity.bands for quantity in quantities if quantity.bands is not None), None)
+    if band is None:
+        return {}
+    outlines = dissolved(outline, per_area(band, len(outline), "bands"))
+    return {"bands": {"geometry": geometry(outlines), "numbers": outlines.ids}}
 
 
 def per_area(values: Any, count: int, what: str) -> np.ndarray:
@@ -94,7 +104,7 @@ def layers(quantities: Sequence[Quantity], count: int) -> list[Json]:
 
 def layer(quantity: Quantity, schemes: dict[str, Classes], count: int) -> Json:
     columns = {name: numbers(per_area(values, count, quantity.key)) for name, values in columns_of(quantity).items()}
-    return described(quantity, schemes) | columns
+    return described(quantity, schemes) | columns | ({} if quantity.bands is None else {"outlined": True})
 
 
 def columns_of(quantity: Quantity) -> dict[str, np.ndarray]:

@@ -26,6 +26,10 @@ class Quantity:
     lower: np.ndarray | None = None
     upper: np.ndarray | None = None
     shared: str = ""
+    bands: np.ndarray | None = None
+    """Each area's band, where the bands' outlines and numbers belong on this map."""
+    colours: tuple[str, ...] = ()
+    """For a category, its levels' own colours."""
 
 
 @dataclass(frozen=True, eq=False)

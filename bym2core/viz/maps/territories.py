@@ -6,8 +6,13 @@ from dataclasses import replace
 import numpy as np
 import shapely
 
+from bym2core.analysis.rating.bands import pieces_by_band
+from bym2core.graph.graph import Graph
+from bym2core.viz import palettes
 from bym2core.viz.maps.outline import Outline
 
+_SHADES = 255
+_MOST_PIECES = 2  # To a band, on average.
 _SEAM = 1.5  # In grid steps. Rounding parts the two sides of a border by less than this.
 
 
@@ -61,3 +66,16 @@ def _merged(polygons: np.ndarray) -> np.ndarray:
     closed = whole.buffer(_SEAM, join_style="mitre").buffer(-_SEAM, join_style="mitre")
     pieces = shapely.get_parts(shapely.orient_polygons(closed))
     return pieces[~shapely.is_empty(pieces)]
+
+
+def band_colours(values: np.ndarray, ratio: bool) -> tuple[str, ...]:
+    """Each band's value on the diverging scale, without classes, so that close values still differ."""
+    distance = np.log(values) if ratio else values
+    along = (1 + distance / (np.abs(distance).max() or 1.0)) / 2
+    shades = palettes.ramp(palettes.DIVERGING, _SHADES)
+    return tuple(shades[shade] for shade in np.rint(along * (_SHADES - 1)).astype(int))
+
+
+def forms_territories(band: np.ndarray, graph: Graph) -> bool:
+    """Whether the bands are whole enough for outlines and numbers to help. `band` follows the graph's order."""
+    return bool(pieces_by_band(band, graph).sum() < _MOST_PIECES * band.max() + graph.n_components)

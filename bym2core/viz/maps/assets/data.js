@@ -136,6 +136,7 @@ class Layer {
 function readData() {
   const data = JSON.parse(document.getElementById("bym2-data").textContent);
   data.shapes = new Shapes(data.geometry);
+  if (data.bands) data.bands.shapes = new Shapes(data.bands.geometry);
   data.layers = data.layers.map((layer) => new Layer(layer));
   data.details = (data.details || []).map(({ title, numbers, texts }) => ({
     title,

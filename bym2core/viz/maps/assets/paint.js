@@ -81,6 +81,7 @@ function paintAreas(sheet, data, layer, state) {
   });
   context.globalAlpha = 1;
   if (data.kind === "neighbours") paintGraph(sheet, data, colourOf);
+  if (layer.outlined) paintBands(sheet, data.bands);
 }
 
 function paintGraph(sheet, data, colourOf) {
@@ -135,4 +136,21 @@ function paintHighlight(sheet, state) {
   state.neighbours.forEach((area) => edge(area, 0.8));
   edge(state.hovered, 1.5);
   edge(state.selected, 3);
+}
+
+// The bands' outlines, and each one's number.
+function paintBands(sheet, { shapes, numbers }) {
+  const { context } = sheet, view = Object.assign(Object.create(sheet), { shapes });
+  const shown = [...numbers.keys()].filter((band) => shapes.placed(band) && view.extent(band) >= 0);
+  Object.assign(context, { strokeStyle: INK, lineWidth: 1.3 });
+  for (const band of shown) {
+    view.trace(band);
+    context.stroke();
+  }
+  Object.assign(context, { font: "bold 13px system-ui, sans-serif", textAlign: "center", textBaseline: "middle" });
+  Object.assign(context, { strokeStyle: "#fff", lineWidth: 4, fillStyle: INK });
+  for (const band of shown) {
+    context.strokeText(numbers[band], view.x(band), view.y(band));
+    context.fillText(numbers[band], view.x(band), view.y(band));
+  }
 }
