@@ -16,7 +16,7 @@ from bym2core.setting_kinds import Group, option, require_known
 FAMILY_NAMES = ("poisson", "gaussian", "binomial", "gamma", "tweedie")
 MODEL_NAMES = ("bym2", "bym", "besag", "iid", "rw2diid")
 INTERACTION_NAMES = ("both", "drift", "shocks", "none", "type1", "type2", "type3", "type4")
-EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "map", "png", "svg", "report", "study")
+EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "territories", "map", "png", "svg", "report", "study")
 FIELD_OPTIONS = ("constr", "scale_model", "adjust_components", "diagonal", "rankdef")
 # The settings that belong to one latent model, and that another does not take over for a comparison.
 LATENT_OPTIONS = ("prior", "initial", "fixed", *FIELD_OPTIONS, "row", "column", "component_levels")

@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import display, frame
-from bym2core.ui.sections import factors, policies, taking_away
+from bym2core.ui.sections import factors, policies, taking_away, territories
 
 with frame.page("factors") as pipeline:
     frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
@@ -15,6 +15,7 @@ with frame.page("factors") as pipeline:
     with right:
         if found := factors.computed(pipeline):
             factors.factor_map(pipeline, found)
+            territories.moves(pipeline, found)
     if found:
         factors.change(pipeline, found)
         factors.tables(pipeline, found)

@@ -213,7 +213,7 @@ class Fit:
         if chosen.current_id or chosen.current_factor:
             raise InputError("Give the current factors as a Series indexed by area id: current=...")
         given = None if current is None else CurrentFactors(current)
-        return delivered(uncapped_factors(self._smoothing, chosen), self._smoothing, given, chosen)
+        return delivered(uncapped_factors(self._smoothing, chosen, True), self._smoothing, given, chosen)
 
     def factors(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
         """The factor table. `settings` are `period`, `base`, `floor`, `cap`, `bands` and the other factor settings."""
@@ -228,6 +228,7 @@ class Fit:
         found = self._factors(None, settings)
         if found.bands is None:
             raise InputError("Give the number of bands, as in bands=8.")
+        warn_of(found.notes)
         table = found.bands.copy()
         table.attrs = {"variation_kept": found.variation_kept}
         return table

@@ -114,6 +114,7 @@ HELP = {
     "floor": "No value goes below this. The others move so that the table still balances.",
     "cap": "No value goes above this. The others move so that the table still balances.",
     "bands": "Groups the areas, and gives each group one value.",
+    "band_minimum": "No band is smaller than this, so that each has enough data behind it.",
     "band_method": "Least variance keeps the most detail. Contiguous territories are each one piece of the map.",
     "current_id": "The column of area ids in the current table.",
     "current_factor": "The column that holds the values now in force.",

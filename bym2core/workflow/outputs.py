@@ -29,6 +29,7 @@ class Export:
     mime: str
     build: Callable[[Pipeline], bytes]
     needs_boundaries: bool = True
+    needs_bands: bool = False
 
 
 def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
@@ -109,9 +110,17 @@ def _spatial(kind: str, pipeline: Pipeline) -> bytes:
     table = table.join(areas.drop(columns=table.columns, errors="ignore"))
     if period := factor_period(pipeline):
         table = table.assign(period=period)
-    return spatial_bytes(
-        pipeline.boundaries().areas, table.assign(name=names) if (names := pipeline.names()) else table, kind
-    )
+    table = table.assign(name=names) if (names := pipeline.names()) else table
+    return spatial_bytes(pipeline.boundaries().areas, table, kind, pipeline.factors().bands)
+
+
+def _territories(pipeline: Pipeline) -> bytes:
+    from bym2core.io.writing.spatial import territory_bytes
+
+    check_exports(pipeline, ["territories"])
+    factors = pipeline.factors()
+    assert factors.bands is not None
+    return territory_bytes(pipeline.boundaries().areas, factors.table["band"], factors.bands)
 
 
 def _map_page(pipeline: Pipeline) -> bytes:
@@ -157,6 +166,7 @@ EXPORTS = {
     "gpkg": Export("GeoPackage", "factors.gpkg", "application/geopackage+sqlite3", partial(_spatial, "gpkg")),
     "geojson": Export("GeoJSON", "factors.geojson", "application/geo+json", partial(_spatial, "geojson")),
     "shp": Export("Shapefile", "factors_shapefile.zip", "application/zip", partial(_spatial, "shp")),
+    "territories": Export("Bands (GeoJSON)", "bands.geojson", "application/geo+json", _territories, needs_bands=True),
     "map": Export("Interactive map", "map.html", "text/html", _map_page),
     "png": Export("Map as PNG", "map.png", "image/png", partial(map_picture, "png")),
     "svg": Export("Map as SVG", "map.svg", "image/svg+xml", partial(map_picture, "svg")),
@@ -188,6 +198,8 @@ def check_exports(pipeline: Pipeline, exports: Iterable[str]) -> None:
         require_choice("export", name, EXPORT_NAMES)
         if EXPORTS[name].needs_boundaries and not pipeline.inputs.areas:
             raise InputError(f"The export {quoted(name)} needs the boundaries.", asks_for="areas")
+        if EXPORTS[name].needs_bands and pipeline.settings.factors.bands is None:
+            raise InputError(f"The export {quoted(name)} needs a number of bands.", asks_for="bands")
 
 
 def graph_files(pipeline: Pipeline) -> dict[str, bytes]:

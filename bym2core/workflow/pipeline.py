@@ -269,7 +269,7 @@ class Pipeline:
     def uncapped_factors(self) -> Step[Factors]:
         chosen = self.settings.factors
         basis = FactorSettings(chosen.factor_of, chosen.period, chosen.base, chosen.with_covariates, chosen.level)
-        return self.smoothing.then(uncapped_factors, basis)
+        return self.smoothing.then(uncapped_factors, basis, True)
 
     @property
     def _any_current(self) -> CurrentFactors | None:

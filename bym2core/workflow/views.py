@@ -72,7 +72,7 @@ def quantities(pipeline: Pipeline) -> list[Quantity]:
 
 
 def _of_factors(pipeline: Pipeline) -> list[Quantity]:
-    return factor_quantities(pipeline.factors(), words_of(pipeline), period_title(pipeline))
+    return factor_quantities(pipeline.factors(), words_of(pipeline), period_title(pipeline), pipeline.fit().data.graph)
 
 
 def whole_map(pipeline: Pipeline) -> folium.Map:
@@ -133,7 +133,10 @@ def _severity(fitted: FittedMap, dark: bool) -> str:
 
 def _factors(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:
     """It starts on the bands' values where there are bands."""
-    shown = sorted(factor_quantities(factors, fitted.words, period), key=lambda quantity: quantity.key != "band_factor")
+    shown = sorted(
+        factor_quantities(factors, fitted.words, period, fitted.fit.data.graph),
+        key=lambda quantity: quantity.key != "band_factor",
+    )
     return page(fitted.showing(shown, None, dark))
 
 

@@ -45,7 +45,7 @@ def test_from_files_to_files(name, tmp_path, monkeypatch):
     assert len(pipeline.sensitivity()) >= 3
     if "family" not in settings:
         assert pipeline.validate(2).table["deviance"].notna().all()
-    files = result_files(pipeline, [kind for kind in EXPORT_NAMES if kind not in ("gpkg", "svg", "png")])
+    files = result_files(pipeline, [kind for kind in EXPORT_NAMES if kind not in ("gpkg", "svg", "png", "territories")])
     assert extra <= set(files)
 
     opened = read_study(Source("study.bym2", files["study.bym2"]))

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.analysis.rating.balance import Basis, basis_of, totals_in
+from bym2core.analysis.rating.band_evidence import BandEvidence
 from bym2core.analysis.rating.banding import banded
 from bym2core.analysis.rating.intervals import Intervals, held_within
 from bym2core.analysis.rating.period import priced_period
@@ -44,6 +45,8 @@ class Factors:
     """Kept only until caps are applied, which move `p_above`."""
     cap_shift: float = 0.0
     """How far the uncapped factors were moved to balance under the floor and cap, on the predictor's scale."""
+    evidence: BandEvidence | None = None
+    """Without it, bands have no intervals and no observed values."""
 
     @property
     def multiplicative(self) -> bool:
@@ -76,8 +79,8 @@ class Factors:
         return self.table[next(name for name in ("claims", "expected", "exposure") if name in self.table)].to_numpy()
 
 
-def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
-    """The costly part, which caps and bands do not change."""
+def uncapped_factors(smoothing: Smoothing, settings: FactorSettings, with_evidence: bool = False) -> Factors:
+    """The costly part, which caps and bands do not change. A table that is only scored needs no evidence."""
     if not 0.5 <= settings.level <= 0.999:
         raise InputError(f"The interval's level must be from 0.5 to 0.999, not {settings.level:g}.")
     target = settings.factor_of or ("pure-premium" if smoothing.severity else "frequency")
@@ -122,7 +125,11 @@ def uncapped_factors(smoothing: Smoothing, settings: FactorSettings) -> Factors:
     notes = _definition(smoothing, settings.level, target, None if base is None else areas.index[base], folded, basis)
     notes[0] += when.definition
     notes += when.notes
-    return Factors(table, None, scale, None, (*notes, *[_DRAWN] * found.drawn, *held), intervals)
+    evidence = BandEvidence(
+        smoothing, target, folded, when.weighed_by, factor, weight, reference, settings.level, found.effect_draws
+    )
+    said = (*notes, *[_DRAWN] * found.drawn, *held)
+    return Factors(table, None, scale, None, said, intervals, evidence=evidence if with_evidence else None)
 
 
 def _definition(

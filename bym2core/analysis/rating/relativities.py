@@ -26,8 +26,8 @@ class Relativities:
     """The posterior mean of exp(effect), or of the effect itself, against the reference."""
     spread: Mixture | Weighted
     """Of the effect against the reference, on the predictor's scale."""
-    effect_draws: Callable[[int], np.ndarray]
-    """From a seed, joint draws of the effects themselves."""
+    effect_draws: Callable[..., np.ndarray]
+    """From a seed and perhaps a count, joint draws of the effects themselves."""
 
     @property
     def drawn(self) -> bool:
@@ -88,10 +88,10 @@ def _ruled_by_tails(log_centre: np.ndarray, spread: Mixture, reference: np.ndarr
         return not (np.abs(log_centre - np.log(spread.mean_and_sd(np.exp)[0])) < _LARGEST_GAP).all()
 
 
-def _effect_draws(of_areas: Effects, covariates: np.ndarray | None, seed: int) -> np.ndarray:
+def _effect_draws(of_areas: Effects, covariates: np.ndarray | None, seed: int, count: int = 0) -> np.ndarray:
     """One area to a row."""
     problem = of_areas.posterior.problem
-    draws = of_areas.draws(int(np.clip(_DRAWN_CELLS // len(problem.ids), _FEWEST_DRAWS, _MOST_DRAWS)), seed)
+    draws = of_areas.draws(count or int(np.clip(_DRAWN_CELLS // len(problem.ids), _FEWEST_DRAWS, _MOST_DRAWS)), seed)
     if covariates is None:
         return draws.total.T
     return draws.total.T + covariates @ np.linalg.solve(problem.design.to_user, draws.coefficients.T)
@@ -124,8 +124,8 @@ def _equally_weighted(values: np.ndarray) -> Weighted:
 def product(one: Relativities, other: Relativities, reference: np.ndarray) -> Relativities:
     """Of two multipliers with independent posteriors, set against the reference again."""
 
-    def effect_draws(seed: int) -> np.ndarray:
-        return one.effect_draws(2 * seed) + other.effect_draws(2 * seed + 1)
+    def effect_draws(seed: int, count: int = 0) -> np.ndarray:
+        return one.effect_draws(2 * seed, count) + other.effect_draws(2 * seed + 1, count)
 
     centre = one.centre * other.centre
     spread: Mixture | Weighted

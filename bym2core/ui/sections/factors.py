@@ -12,6 +12,7 @@ from bym2core.model.scale import Scale
 from bym2core.ui import display, remedies, state, uploads
 from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
+from bym2core.ui.sections import territories
 from bym2core.ui.text import plain
 from bym2core.viz.charts import fit_charts
 from bym2core.viz.maps.period_layers import period_titles
@@ -39,6 +40,7 @@ def controls(pipeline: Pipeline) -> None:
             form.number(name.capitalize(), name, 0.05, optional=True, placeholder="None")
     if form.number("Number of bands", "bands", 1, optional=True, min_value=1, placeholder="None"):
         form.select("Banding", "band_method", _BAND_METHODS)
+        territories.minimum(pipeline)
     form.select("Credible interval", "level", {level: f"{level:.0%}" for level in (0.8, 0.9, 0.95, 0.99)})
     if model.joint_terms:
         form.switch("Include area-level covariates", "with_covariates")

@@ -25,6 +25,8 @@ def downloads(pipeline: Pipeline, factors: Factors) -> None:
         if factors.bands is not None:
             display.download_csv("Bands (CSV)", "bands.csv", lambda latest: latest.factors().bands)
         for name, export in EXPORTS.items():
+            if export.needs_bands and factors.bands is None:
+                continue
             if name not in _PICTURES and (pipeline.inputs.areas or not export.needs_boundaries):
                 display.download(export.title, export.file_name, export.mime, export.build)
     if pipeline.inputs.areas:

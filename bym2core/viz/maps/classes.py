@@ -44,7 +44,7 @@ def classify(quantities: Sequence[Quantity], scheme: str = "equal") -> Classes:
     values = np.concatenate(columns)
     values = values[np.isfinite(values)]
     if scale == "category":
-        return _each_level(np.unique(values), palettes.ORDERED)
+        return _each_level(np.unique(values), quantities[0].colours or palettes.ORDERED)
     return _sequential(values, scheme)
 
 
