@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import InputError, counted
@@ -18,8 +19,10 @@ from bym2core.ui import remedies
 from bym2core.ui.glossary import HELP
 from bym2core.ui.state import change, visit
 from bym2core.ui.text import plain
+from bym2core.ui.wording import said as worded
+from bym2core.ui.wording import words
 from bym2core.viz.figures import render
-from bym2core.viz.wording import figure
+from bym2core.viz.wording import Words, figure
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.steps import Step, keeping
 
@@ -75,24 +78,25 @@ def _offers_time(note: str) -> bool:
 
 
 def heading(title: str, term: str = "") -> None:
-    st.subheader(title, help=HELP[term] if term else None, anchor=False)
+    st.subheader(worded(title), help=worded(HELP[term]) if term else None, anchor=False)
 
 
 def small_table(table: pd.DataFrame, titles: dict[str, str] | None = None) -> None:
     """Every cell to a few significant digits of its own."""
     shown = table.rename(columns=lambda name: (titles or {}).get(name, name.replace("_", " ").capitalize()))
-    shown = shown.rename(index=plain).rename_axis(None)
+    shown = shown.rename(columns=worded).rename(index=lambda name: plain(worded(str(name)))).rename_axis(None)
     styled = shown.style.format(lambda value: plain(figure(value)) or "–")
     st.table(styled, border="horizontal", height=460 if len(shown) > 12 else "content")
 
 
-def large_table(table: pd.DataFrame, height: int = 360) -> None:
+def large_table(table: pd.DataFrame, height: int = 360, is_ours: bool = True) -> None:
     """Sortable and searchable. Each column of numbers has the decimals that suit its typical size."""
-    formats = {}
+    titles = {str(name): _column_title(str(name)) if is_ours else None for name in table.columns}
+    formats: dict[str, Any] = {name: title for name, title in titles.items() if title}
     for name, column in table.select_dtypes("float").items():
         values = column[np.isfinite(column) & (column != 0)].abs()
         decimals = 0 if (values % 1 == 0).all() else int(np.clip(3 - np.floor(np.log10(values.quantile(0.9))), 0, 8))
-        formats[str(name)] = st.column_config.NumberColumn(format=f"%,.{decimals}f")
+        formats[str(name)] = st.column_config.NumberColumn(titles[str(name)], format=f"%,.{decimals}f")
     st.dataframe(
         table,
         column_config=formats,
@@ -100,6 +104,12 @@ def large_table(table: pd.DataFrame, height: int = 360) -> None:
         height=min(height, 35 * len(table) + 38),
         placeholder="",
     )
+
+
+def _column_title(name: str) -> str | None:
+    """None where the column's name suits the field as it is."""
+    spaced = name.replace("_", " ")
+    return None if (title := words().said(spaced)) == spaced else title
 
 
 def is_dark() -> bool:
@@ -114,21 +124,24 @@ def show_map(pipeline: Pipeline, page: Callable[[Pipeline, bool], Step[str]], na
     with st.container(), reported():
         with st.spinner("Drawing the map"):
             html = page(pipeline, is_dark())()
-        st.iframe(html, height=height, alt=name)
+        st.iframe(html, height=height, alt=worded(name))
 
 
 def chart(name: str, source: Step[Any], draw: Callable[..., Figure | None], *options: Hashable) -> None:
     """Shows `draw(the step's result, *options, dark)`. The name is the picture's alternative text."""
     with reported():
-        if image := source.then(_picture, draw, options, is_dark())():
-            st.image(image, width="stretch", alt=name)
+        if image := source.then(_picture, draw, options, is_dark(), words())():
+            st.image(image, width="stretch", alt=worded(name))
 
 
 @keeping(32)  # Every chart of every page, for two fits.
-def _picture(value: Any, draw: Callable[..., Figure | None], options: tuple[Hashable, ...], dark: bool) -> bytes | None:
+def _picture(value: Any, draw: Callable[..., Figure | None], options: tuple[Hashable, ...], dark: bool, words: Words) -> bytes | None:
     drawn = draw(value, *options, dark)
     if drawn is None:
         return None
+    for text in drawn.findobj(Text):
+        if text.get_text() not in options:  # An option may be the name of the user's column.
+            text.set_text(words.said(text.get_text()))
     # A change of theme does not redraw the page, and the chart must stay legible until something does.
     drawn.set_facecolor(_DARK_PAGE if dark else "white")
     return render(drawn)
@@ -146,7 +159,7 @@ def download(label: str, file_name: str, mime: str, build: Callable[[Pipeline], 
             current.failures.append(problem)
             raise
 
-    st.download_button(label, built, file_name, mime, on_click="ignore", icon=":material/download:", **look)
+    st.download_button(worded(label), built, file_name, mime, on_click="ignore", icon=":material/download:", **look)
 
 
 def download_csv(label: str, file_name: str, table: Callable[[Pipeline], pd.DataFrame], **look: Any) -> None:

@@ -9,6 +9,7 @@ import streamlit as st
 from bym2core.messages import InputError
 from bym2core.notes import Note, as_note
 from bym2core.ui import display, navigation, progress, remedies, state, warming
+from bym2core.ui.wording import said
 from bym2core.workflow.denominators import LEAVE_OUT
 from bym2core.workflow.guesses import safe_guesses
 from bym2core.workflow.outputs import EXPORTS
@@ -39,15 +40,15 @@ def page(step: str) -> Iterator[Pipeline]:
         with st.container(horizontal=True, horizontal_alignment="distribute", vertical_alignment="center"):
             st.caption(_KEEPING, width="content")
             if following:
-                navigation.link(following[0], f"Next: {following[0].capitalize()}")
+                navigation.link(following[0], f"Next: {navigation.title(following[0])}")
 
 
 def title(step: str, heading: str, about: str) -> None:
     pipeline, study = state.visit().pipeline, EXPORTS["study"]
     with st.container(horizontal=True, vertical_alignment="center"):
         with st.container(gap=None):
-            st.title(heading, anchor=False)
-            st.caption(f"Step {navigation.STEPS.index(step) + 1} of {len(navigation.STEPS)}. {about}")
+            st.title(said(heading), anchor=False)
+            st.caption(f"Step {navigation.STEPS.index(step) + 1} of {len(navigation.STEPS)}. {said(about)}")
         if pipeline.inputs.by_role():
             display.download("Save study", study.file_name, study.mime, study.build, help=_KEEPING)
 
@@ -100,7 +101,7 @@ def require_fit(pipeline: Pipeline) -> None:
 def _stop(needed: str, step: str) -> None:
     st.info(remedies.worded(needed))
     remedies.buttons(as_note(needed))
-    navigation.link(step, f"Go to {step.capitalize()}")
+    navigation.link(step, f"Go to {navigation.title(step)}")
     st.stop()
 
 

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from bym2core.samples import app_folder
+from bym2core.ui.wording import is_health
 
 STEPS = ("data", "neighbours", "model", "results", "diagnostics", "factors")
 _ROUTED = "routed"
@@ -12,11 +13,15 @@ def page_file(step: str) -> str:
     return str(app_folder() / "pages" / f"{step}.py")
 
 
+def title(step: str) -> str:
+    return "Risks" if step == "factors" and is_health() else step.capitalize()
+
+
 def run() -> None:
     # With no icon, or a Material one, the browser would fetch a favicon from outside.
     st.set_page_config(page_icon="🗺️", layout="wide")
     st.session_state[_ROUTED] = True
-    pages = [st.Page(page_file(step), title=step.capitalize(), default=step == STEPS[0]) for step in STEPS]
+    pages = [st.Page(page_file(step), title=title(step), default=step == STEPS[0]) for step in STEPS]
     st.navigation(pages, position="top").run()
 
 

@@ -7,6 +7,7 @@ import streamlit as st
 from bym2core.notes import Note, as_note
 from bym2core.ui import state
 from bym2core.ui.text import plain
+from bym2core.ui.wording import words
 
 Apply = Callable[..., None]
 _READING_OPTIONS = {"encoding", "crs", "data_encoding", "separator", "decimal"}
@@ -15,7 +16,7 @@ _READING_OPTIONS = {"encoding", "crs", "data_encoding", "separator", "decimal"}
 def worded(said: str) -> str:
     """As Markdown, with where to find a setting that is folded away."""
     folded = _READING_OPTIONS.intersection(as_note(said).asks_for)
-    return plain(said) + " See Reading options on the Data page." * bool(folded)
+    return plain(words().said(said)) + " See Reading options on the Data page." * bool(folded)
 
 
 def buttons(note: Note, apply: Apply = state.change) -> None:
@@ -29,4 +30,4 @@ def buttons(note: Note, apply: Apply = state.change) -> None:
             name = f"remedy {remedy.keywords!r}"
             drawn[name] += 1
             key, icon = f"{name} {drawn[name]}", ":material/build:"
-            st.button(plain(remedy.label), key=key, icon=icon, on_click=apply, kwargs=remedy.keywords)
+            st.button(plain(words().said(remedy.label)), key=key, icon=icon, on_click=apply, kwargs=remedy.keywords)

@@ -13,6 +13,7 @@ from bym2core.settings import BoundarySettings, Settings, TableSettings
 from bym2core.ui import display, remedies, state, warming
 from bym2core.ui.form import Form, fresh_key
 from bym2core.ui.text import plain
+from bym2core.ui.wording import said
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.revision import with_file
 
@@ -22,6 +23,7 @@ _READERS: dict[str, Callable[[Pipeline], object]] = {
     "graph": lambda pipeline: pipeline.unedited_graph(),
     "population": lambda pipeline: pipeline.population_table(),
     "current": lambda pipeline: pipeline.current_table(),
+    "standard": lambda pipeline: pipeline.standard_table(),
     "lookup": lambda pipeline: pipeline.lookup_table(),
 }
 _SEPARATORS = {",": "Comma", ";": "Semicolon", "\t": "Tab", "|": "Bar", " ": "Space"}
@@ -37,7 +39,7 @@ class _Offer:
 
 def received(label: str, name: str, about: str, several: bool = False) -> tuple[Source, ...]:
     """The files that have just arrived. The uploader then starts empty, so the caller must keep them and rerun."""
-    files: Any = st.file_uploader(label, key=fresh_key(f"upload {name}"), help=about, accept_multiple_files=several)
+    files: Any = st.file_uploader(said(label), key=fresh_key(f"upload {name}"), help=said(about), accept_multiple_files=several)
     if not files:
         return ()
     fresh_key(f"upload {name}", renew=True)
@@ -71,7 +73,7 @@ def reading_options(form: Form, role: str) -> None:
 
 
 def ask(form: Form, choice: ChoiceNeeded) -> None:
-    st.info(plain(choice.note))
+    st.info(plain(said(choice.note)))
     remedies.buttons(choice.note, form.save)
     form.select(choice.setting.replace("_", " ").capitalize(), choice.setting, choice.choices, "Choose one")
 

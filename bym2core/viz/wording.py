@@ -1,6 +1,7 @@
 """Words and figures for readers: the vocabulary of the user's field, and sensible digits."""
 
 import math
+import re
 from dataclasses import dataclass
 
 
@@ -11,11 +12,71 @@ class Words:
     factor: str
     factors: str
     report: str
+    rewording: tuple[tuple[str, str], ...] = ()
+    """Our messages are written once, in the words of pricing. These pairs put them into this field's."""
 
+    def said(self, text: str) -> str:
+        """Our own text in this field's words. Whatever is quoted, or written as code or a file name, stays."""
+        if not self.rewording:
+            return text
+        meanings = dict(self.rewording)
+
+        def reworded(found: re.Match[str]) -> str:
+            if not found["term"]:
+                return found[0]
+            new = meanings[found["term"].lower()]
+            return new[0].upper() + new[1:] if found["term"][0].isupper() else new
+
+        terms = "|".join(map(re.escape, sorted(meanings, key=len, reverse=True)))
+        return re.sub(_TERM.format(terms), reworded, text, flags=re.IGNORECASE | re.ASCII)
+
+
+_TERM = r"(?<!\w)'.*?'(?!\w)|`.*?`|(?<![\w/=])(?<!--)(?P<term>{})(?![\w=\[]|\.\w)"
+
+_FOR_HEALTH = {
+    "no territory": "no area effect",
+    "without territory": "without area effects",
+    "territory effect": "area effect",
+    "territory factor": "area ratio",
+    "territory factors": "area ratios",
+    "priced as territory": "taken for a lasting risk",
+    "to territory": "to the area",
+    "so that territory": "so that the map",
+    "territory": "region",
+    "territories": "regions",
+    "rating factor": "adjusting variable",
+    "a rating factor": "an adjusting variable",
+    "rating factors": "adjusting variables",
+    "model's factors": "model's variables",
+    "factor": "ratio",
+    "factors": "ratios",
+    "relativity": "rate ratio",
+    "relativities": "rate ratios",
+    "credibility": "shrinkage",
+    "exposure": "population",
+    "an exposure": "a population",
+    "exposures": "populations",
+    "policy-year": "person-year",
+    "policy-years": "person-years",
+    "policy": "record",
+    "policies": "records",
+    "claim": "case",
+    "claims": "cases",
+    "loss": "cost",
+    "losses": "costs",
+    "severity": "cost per case",
+    "pure premium": "cost per person",
+    "pure-premium": "cost-per-person",
+    "premium": "cost",
+    "tariff": "baseline",
+    "portfolio": "population",
+    "price": "show",
+    "priced": "shown",
+}
 
 WORDS = {
     "pricing": Words("claims", "exposure", "territory factor", "Territory factors", "Territory rating report"),
-    "health": Words("cases", "population", "relative risk", "Relative risks", "Disease mapping report"),
+    "health": Words("cases", "population", "relative risk", "Relative risks", "Disease mapping report", tuple(_FOR_HEALTH.items())),
 }
 
 TIME_SYMBOLS = {

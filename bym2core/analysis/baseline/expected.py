@@ -150,7 +150,7 @@ def _notes(cells: Cells, rows: Likelihood, usable: np.ndarray) -> tuple[str, ...
                 )
             )
         return tuple(notes)
-    notes = [f"Expected {what} come from a {rows.title} GLM on {listing(names, 20)}, with numeric factors binned."]
+    notes = [f"Expected {what} come from a {rows.title} GLM on {listing(names, 20)}, with numbers binned."]
     empty = [
         f"{term.name}[{term.levels[level]}]"
         for term in cells.terms

@@ -122,7 +122,7 @@ def confounding_cautions(smoothing: Smoothing) -> list[str]:
     names = [name for name, amount in by_term.items() if amount > max(by_term.values()) / 2]
     return [
         Caution(
-            f"The mix of {listing(names)} moves with the territory effect, so the first stage takes part of that "
+            f"The mix of {listing(names)} moves with the area effect, so the first stage takes part of that "
             f"effect for its own. Fitting the two together would move the factors by {stake}.",
             [Remedy.of("Backfit the first stage", backfit=True)],
         )

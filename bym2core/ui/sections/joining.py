@@ -15,6 +15,7 @@ from bym2core.ui import display, remedies, state, uploads
 from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
 from bym2core.ui.text import plain
+from bym2core.ui.wording import said
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 
@@ -69,7 +70,7 @@ def _outcome(pipeline: Pipeline) -> None:
 def _unmatched(pipeline: Pipeline, join: Join, offered: tuple[Remedy, ...]) -> None:
     none_match = join.unmatched_rows == len(join.area)
     if none_match:
-        st.error(f"No row matches an area. Check the two id columns above. {plain(join.summary)}")
+        st.error(f"No row matches an area. Check the two id columns above. {plain(said(join.summary))}")
     else:
         st.warning(plain(join.summary), icon=":material/warning:")
     # A caution below has buttons of its own, and near matches have theirs.

@@ -14,8 +14,10 @@ from bym2core.setting_kinds import AUTO
 from bym2core.ui import display, navigation, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
+from bym2core.ui.sections import risks
 from bym2core.ui.sections.priors import starting_values
 from bym2core.ui.text import plain
+from bym2core.ui.wording import is_health, said
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.views import words_of
@@ -25,7 +27,7 @@ _MODELS = {
     "bym2": "A spatial pattern plus each area's own effect, with the share estimated. Recommended.",
     "bym": "The classic form of BYM2, with a standard deviation for each part.",
     "besag": "A spatial pattern only.",
-    "iid": "Each area's own effect only: credibility that ignores the map.",
+    "iid": "Each area's own effect only: it shrinks towards the average and ignores the map.",
     "rw2diid": "For regular grids: a smooth surface plus each cell's own effect.",
 }
 # By the setting that each needs.
@@ -41,7 +43,8 @@ _TWO_STAGES = ("rating_factors", "expected", "strata")
 def response(pipeline: Pipeline) -> None:
     display.heading("What to model")
     form, model, numeric = Form.of_settings(), pipeline.settings.model, columns_of(pipeline).numeric
-    form.select("Family", "family", {name: family.data_title for name, family in FAMILIES.items()})
+    offered = {name: each.data_title for name, each in FAMILIES.items() if name == model.family or not (is_health() and each.in_money)}
+    form.select("Family", "family", offered)
     form.select("Response", "response", numeric, "Choose a column")
     others = [name for name in numeric if name != model.response]
     family, health = FAMILIES[model.family], pipeline.settings.display.field == "health"
@@ -87,9 +90,10 @@ def adjustment(pipeline: Pipeline) -> None:
     free = [name for name in columns.every if name not in taken]
     workflow = _workflow(pipeline)
     if FAMILIES[model.family].two_stages:
-        titles, captions = zip(*_WORKFLOWS.values(), strict=True)
+        offered = [name for name in _WORKFLOWS if name != "rating_factors" or name == workflow or not is_health()]
+        titles, captions = {name: _WORKFLOWS[name][0] for name in offered}, [said(_WORKFLOWS[name][1]) for name in offered]
         chooser = Form({"workflow": workflow}, _choose_workflow)
-        chooser.radio("Method", "workflow", dict(zip(_WORKFLOWS, titles, strict=True)), captions=captions)
+        chooser.radio("Method", "workflow", titles, captions=captions)
     if workflow == "expected":
         label = f"Expected {'cost' if FAMILIES[model.family].in_money else words_of(pipeline).events}"
         amounts = [name for name in columns.numeric if name not in (model.response, model.cost)]
@@ -99,6 +103,8 @@ def adjustment(pipeline: Pipeline) -> None:
     elif workflow != "covariates":
         form.several(_WORKFLOWS[workflow][0], workflow, [name for name in free if name not in model.joint_terms])
         _first_stage(form, [name for name in getattr(model, workflow) if name in columns.numeric])
+    if workflow == "strata" or pipeline.inputs.standard:
+        risks.standard(pipeline)
     form.several("Covariates", "covariates", [name for name in free if name not in model.rating_factors])
     form.several(
         "Curves", "smooth", [name for name in free if name in columns.numeric and name not in model.rating_factors]
@@ -115,7 +121,7 @@ def _first_stage(form: Form, numeric: list[str]) -> None:
         return
     edges = form.values["bins"]
     with st.expander("Edges of the bins", expanded=bool(edges)):
-        st.caption(HELP["bins"])
+        st.caption(said(HELP["bins"]))
         for place, name in enumerate(numeric):
             one = Form({f"bins {place}": edges.get(name)}, partial(_choose_edges, name))
             one.text(plain(name), f"bins {place}", placeholder="Automatic")
@@ -192,9 +198,9 @@ def fit_button(pipeline: Pipeline) -> None:
         if pipeline.settings.join.drop_unmatched and pipeline.inputs.data and pipeline.inputs.areas:
             display.notes([Caution(f"Left out, as agreed: {lost}")] if (lost := pipeline.join().summary) else [])
         if needed:
-            st.info(f"Still needed: {' and '.join(needed)}.")
+            st.info(said(f"Still needed: {' and '.join(needed)}."))
         elif FAMILIES[model.family].takes_exposure() and not (model.exposure or model.offset or model.expected):
-            st.warning("With no exposure, every row counts as one unit, and larger areas will look riskier.")
+            st.warning(said("With no exposure, every row counts as one unit, and larger areas will look riskier."))
         elif pipeline.is_stale and not progress.is_running("fit"):
             st.info("The files or settings have changed since the last fit.")
     progress.button("Fit", "fit", progress.fitting(pipeline), then="results", primary=True, ready=not needed)

@@ -20,7 +20,7 @@ from bym2core.workflow.steps import Step
 
 _INTERACTIONS = {
     "both": "An area may change for good, and may also have a bad period that passes. Recommended.",
-    "drift": "Every change is taken to last, so a storm would be priced as territory.",
+    "drift": "Every change is taken to last, so a storm or an outbreak would count as lasting risk.",
     "shocks": "Every change is taken to pass, so an area that is getting worse would be missed.",
     "none": "All areas rise and fall together.",
     "type1": "Shocks that strike each area by itself.",

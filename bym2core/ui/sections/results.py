@@ -13,6 +13,7 @@ from bym2core.ui import display
 from bym2core.ui.glossary import HELP
 from bym2core.ui.sections import over_time
 from bym2core.ui.text import plain
+from bym2core.ui.wording import said
 from bym2core.viz.charts import fit_charts
 from bym2core.viz.wording import SEVERITY_TITLES, SUMMARY_TITLES, SYMBOLS, TIME_SYMBOLS
 from bym2core.workflow import views
@@ -110,8 +111,8 @@ def curves(step: Step[Estimate], of: str = "") -> None:
 
 def _base_glm(estimate: Estimate, title: str) -> None:
     if estimate.relativities is not None:
-        with st.expander(title):
-            st.caption(HELP["base_glm"])
+        with st.expander(said(title)):
+            st.caption(said(HELP["base_glm"]))
             display.large_table(estimate.relativities)
 
 

@@ -20,6 +20,7 @@ from bym2core.settings import RowSettings
 from bym2core.ui import display, state, uploads
 from bym2core.ui.form import Form
 from bym2core.ui.text import plain
+from bym2core.ui.wording import said as worded
 from bym2core.workflow.changes import changes_of
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
@@ -162,12 +163,12 @@ def reconciliation(pipeline: Pipeline) -> None:
     with right, display.reported():
         found = pipeline.tally()
         events = "Cost" if family.in_money else words_of(pipeline).events.capitalize()
-        _account(found.reconciliation.rename(columns={"rows": "Rows", "events": events, "exposure": "Exposure"}))
+        _account(found.reconciliation.rename(columns={"rows": "Rows", "events": events, "exposure": worded("Exposure")}))
         display.notes([note for note in found.notes if note not in found.join.notes], "How the rows were counted")
 
 
 def _account(table: pd.DataFrame) -> None:
-    shown = table.rename(index=lambda item: f"**{item}**" if item in (IN_FILE, USED) else plain(item)).rename_axis(None)
+    shown = table.rename(index=lambda item: f"**{item}**" if item in (IN_FILE, USED) else plain(worded(item))).rename_axis(None)
     styled = shown.style.format(_written).format(
         partial(_written, is_change=True), subset=(shown.index[1:-1], shown.columns)
     )
@@ -186,6 +187,6 @@ def changes(pipeline: Pipeline) -> None:
     with st.container(height=360 if len(made) > _CHANGES_IN_THE_OPEN else "content", gap=None):
         for change in made[:_VALUES_OFFERED]:
             with st.container(horizontal=True, vertical_alignment="center"):
-                st.markdown(plain(change.text))
+                st.markdown(plain(worded(change.text)))
                 key, icon = f"undo {hash(repr(change.undo))}", ":material/undo:"
                 st.button("Undo", key=key, type="tertiary", icon=icon, on_click=state.change, kwargs=change.undo)

@@ -4,13 +4,15 @@ import streamlit as st
 
 from bym2core.samples import SAMPLES, Sample, sample_path
 from bym2core.ui import display, navigation, progress, state, uploads, warming
+from bym2core.ui.wording import is_health
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.study_file import read_study
 
 
 def samples() -> None:
-    for column, sample in zip(st.columns(len(SAMPLES), border=True), SAMPLES.values(), strict=True):
+    offered = [each for each in SAMPLES.values() if not is_health() or each.settings.get("field") == "health"]
+    for column, sample in zip(st.columns(len(offered), border=True), offered, strict=True):
         if column.button(sample.title, key=f"sample {sample.key}", width="stretch", type="primary", wrap=True):
             _open_sample(sample)
         column.caption(sample.about)
