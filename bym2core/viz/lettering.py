@@ -48,7 +48,9 @@ class Lettering:
 
     def font(self, size: float, bold: bool = False) -> FontProperties:
         # Few fonts for other scripts have a bold face.
-        return FontProperties(list(self.families), size=size, weight="bold" if bold and not self.families[1:] else None)
+        return FontProperties(
+            family=list(self.families), size=size, weight="bold" if bold and not self.families[1:] else None
+        )
 
     def look(self, size: float, bold: bool = False, colour: str = LIGHT.text) -> dict[str, Any]:
         font = self.font(size, bold)
@@ -89,6 +91,6 @@ def _installed() -> list[str]:
 @cache
 def _letters_of(family: str) -> frozenset[int]:
     with suppress(OSError, RuntimeError, ValueError):
-        path = font_manager.findfont(FontProperties([family]), fallback_to_default=False)
+        path = font_manager.findfont(FontProperties(family=[family]), fallback_to_default=False)
         return frozenset(font_manager.get_font(path).get_charmap())
     return frozenset()
