@@ -17,7 +17,11 @@ from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.views import words_of
 
 _EXTREMES = 10
-_VALUES = ("delivered", "factor", "lower", "upper", "lowest", "highest", "current", "new", "band_factor")
+_VALUES = ("delivered", "factor", "uncapped", "lower", "upper", "lowest", "highest", "current", "new", "band_factor")
+_BAND_COLUMNS = (
+    *("factor", "lowest", "highest", "uncapped", "lower", "upper", "areas", "exposure", "exposure_share"),
+    *("observed", "observed_low", "observed_high", "expected", "raw_ratio", "raw_difference"),
+)
 _RATIO = Digits(3)
 
 
@@ -48,7 +52,8 @@ def band_noun(pipeline: Pipeline) -> tuple[str, str]:
     """One and several."""
     if pipeline.settings.factors.band_method != "contiguous":
         return "band", "bands"
-    return ("region", "regions") if is_health(pipeline) else ("territory", "territories")
+    said = words_of(pipeline).said
+    return said("territory"), said("territories")
 
 
 def value_noun(pipeline: Pipeline) -> str:
@@ -70,6 +75,7 @@ def _titles(pipeline: Pipeline) -> dict[str, str]:
         "lower": f"Lower {level}",
         "upper": f"Upper {level}",
         "p_above": f"Chance above {int(factors.multiplicative)}",
+        "uncapped": "Estimate before limits",
         "lowest": "Lowest area",
         "highest": "Highest area",
         "exposure": exposure.capitalize(),
@@ -152,9 +158,12 @@ def band_table(pipeline: Pipeline) -> Readable | None:
     factors = pipeline.factors()
     if factors.bands is None:
         return None
-    first = factors.bands.filter(["factor", "lower", "upper"])
-    table = first.join(factors.bands.drop(columns=first.columns)).sort_index()
-    return readable(table, _titles(pipeline), _digits(factors))
+    table, titles = factors.bands.sort_index(), _titles(pipeline)
+    if "uncapped_lower" in table:  # A clipped interval would pass for what is known.
+        table = table.assign(lower=table["uncapped_lower"], upper=table["uncapped_upper"])
+    if factors.column == "limited_factor":
+        titles["factor"] = f"Mean {value_noun(pipeline)}"
+    return readable(table.filter(_BAND_COLUMNS), titles, _digits(factors))
 
 
 def change_tables(pipeline: Pipeline) -> dict[str, Readable]:
@@ -166,7 +175,7 @@ def change_tables(pipeline: Pipeline) -> dict[str, Readable]:
     return {name: readable(table, _titles(pipeline), _digits(factors)) for name, table in tables.items()}
 
 
-def validation_table(validation: Validation) -> Readable:
+def validation_table(pipeline: Pipeline, validation: Validation) -> Readable:
     titles = {
         "deviance": "Held-out deviance",
         "se": "Standard error",
@@ -176,7 +185,7 @@ def validation_table(validation: Validation) -> Readable:
     deviance = Digits.suiting(validation.table["gain_se"])
     deviance = deviance if deviance.scientific else Digits(max(deviance.decimals - 1, 0))
     digits = dict.fromkeys(("deviance", "se", "gain", "gain_se"), deviance) | {"gini": _RATIO, "gini_se": _RATIO}
-    return readable(validation.table, titles, digits)
+    return readable(validation.table.rename(index=words_of(pipeline).said), titles, digits)
 
 
 def parameter_table(estimate: Estimate) -> Readable:
@@ -192,7 +201,7 @@ def parameter_table(estimate: Estimate) -> Readable:
 
 def base_glm_table(pipeline: Pipeline, relativities: pd.DataFrame) -> Readable:
     titles = {"rating_factor": "Column", "exposure": words_of(pipeline).exposure.capitalize()}
-    titles |= {"relativity": "Ratio"} if is_health(pipeline) else {}
+    titles["relativity"] = words_of(pipeline).said("Relativity")
     return readable(relativities, titles, {"relativity": _RATIO})
 
 
@@ -212,4 +221,4 @@ def sensitivity_table(pipeline: Pipeline, sensitivity: pd.DataFrame) -> Readable
 def reconciliation_table(pipeline: Pipeline, reconciliation: pd.DataFrame) -> Readable:
     model = pipeline.settings.model
     size = model.trials or model.exposure or model.expected
-    return readable(reconciliation, {"events": f"Sum of “{model.response}”", "exposure": f"Sum of “{size}”"})
+    return readable(reconciliation, {"events": f"Sum of '{model.response}'", "exposure": f"Sum of '{size}'"})

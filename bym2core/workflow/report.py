@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from bym2core.model.scale import Scale
 from bym2core.viz.charts import fit_charts, proof_charts, time_charts
@@ -25,7 +26,8 @@ from bym2core.workflow.record import run_record
 from bym2core.workflow.summary import fit_nouns, summary_of
 from bym2core.workflow.views import period_title, quantities, words_of
 
-_MAPPED = ("raw", "total", "structured", "p_exceed", "trend", "p_rise", "factor", "band", "change")
+_MAPPED = ("structured", "trend", "p_rise", "band", "change")
+_OF_EFFECTS, _OF_RISKS = ("raw", "total", "p_exceed"), ("smr", "p_above", "total")
 # In inches, about as they are printed, so that their lettering can be read.
 _FRONT, _HALF_WIDTH = Layout(width=6.7, dpi=220), Layout(width=4.2, dpi=220)
 _AREAS_IN_RESULTS = 40  # More would bury what follows, so they go last.
@@ -43,7 +45,7 @@ def report_html(pipeline: Pipeline) -> str:
         contents=_contents(pipeline, tables),
         tables=tables,
         maps=maps | _period_maps(pipeline),
-        pictures={name: embedded(chart) for name, chart in _charts(pipeline).items() if chart is not None},
+        pictures=_pictures(pipeline),
         explained=explanations(pipeline, diagnostics),
         words=words_of(pipeline),
         symbols=SYMBOLS,
@@ -58,7 +60,7 @@ def report_html(pipeline: Pipeline) -> str:
         changes=[change.text for change in changes_of(pipeline.settings)],
         estimate=smoothing.estimate,
         severity=smoothing.severity.estimate if smoothing.severity else None,
-        severity_title=f"Severity: {SEVERITY_TITLES[settings.severity_model]}",
+        severity_title=words_of(pipeline).said(f"Severity: {SEVERITY_TITLES[settings.severity_model]}"),
         interaction=INTERACTION_TITLES[settings.interaction],
         diagnostics=diagnostics,
         scores={
@@ -110,7 +112,7 @@ def _tables(pipeline: Pipeline) -> dict[str, Readable]:
     if leads_with_risks and reading_tables.shows_factors(pipeline):
         tables["second"] = reading_tables.factor_table(pipeline).head(_AREAS_SHOWN)
     if validation:
-        tables["validation"] = reading_tables.validation_table(validation)
+        tables["validation"] = reading_tables.validation_table(pipeline, validation)
     if smoothing.severity:
         tables["severity_parameters"] = reading_tables.parameter_table(smoothing.severity.estimate)
     for name, found, worded in (
@@ -121,6 +123,17 @@ def _tables(pipeline: Pipeline) -> dict[str, Readable]:
         if found is not None:
             tables[name] = worded(pipeline, found)
     return tables
+
+
+def _pictures(pipeline: Pipeline) -> dict[str, str]:
+    said, pictures = words_of(pipeline).said, {}
+    for name, chart in _charts(pipeline).items():
+        if chart is not None:
+            # A curve's axis is the user's own column.
+            for text in () if "curve " in name else chart.findobj(Text):
+                text.set_text(said(text.get_text()))
+            pictures[name] = embedded(chart)
+    return pictures
 
 
 def _charts(pipeline: Pipeline) -> dict[str, Figure | None]:
@@ -151,15 +164,18 @@ def _charts(pipeline: Pipeline) -> dict[str, Figure | None]:
 
 def _front_key(pipeline: Pipeline) -> str:
     """The map of what is delivered."""
-    return pipeline.factors().column
+    return "risk" if reading_tables.risks_of(pipeline) else pipeline.factors().column
 
 
 def _maps(pipeline: Pipeline) -> dict[str, MapPicture]:
     if not pipeline.inputs.areas:
         return {}
-    every, no_data = tuple(quantities(pipeline)), ~pipeline.estimate().has_data
+    said, no_data = words_of(pipeline).said, ~pipeline.estimate().has_data
+    every = tuple(replace(each, title=said(each.title), about=said(each.about)) for each in quantities(pipeline))
     front, source, maps = _front_key(pipeline), pipeline.settings.figure.figure_source or "", {}
-    mapped = {*_MAPPED, front} - (set() if reading_tables.shows_factors(pipeline) else {"factor"})
+    mapped = {*_MAPPED, front, *(_OF_RISKS if front == "risk" else _OF_EFFECTS)}
+    if reading_tables.shows_factors(pipeline):
+        mapped |= {"uncapped" if "uncapped" in pipeline.factors().table else "factor", pipeline.factors().column}
     for quantity in (each for each in every if each.key in mapped):
         layout = replace(_FRONT if quantity.key == front else _HALF_WIDTH, source=source)
         if quantity.key == "limited_factor" and pipeline.settings.factors.band_method == "contiguous":

@@ -11,7 +11,7 @@ from bym2core.model.latent import MODELS
 from bym2core.notes import Caution
 from bym2core.viz.readable import CHANGE, Digits
 from bym2core.workflow.pipeline import Pipeline
-from bym2core.workflow.reading_tables import band_noun, is_health, risks_of, shows_factors, value_noun
+from bym2core.workflow.reading_tables import band_noun, risks_of, shows_factors, value_noun
 from bym2core.workflow.rows import size_column
 from bym2core.workflow.views import period_title, words_of
 
@@ -59,7 +59,7 @@ class Summary:
 
 
 def summary_of(pipeline: Pipeline) -> Summary:
-    display, facts = pipeline.settings.display, pipeline.estimate().facts
+    display, facts, said = pipeline.settings.display, pipeline.estimate().facts, words_of(pipeline).said
     return Summary(
         title=display.title or words_of(pipeline).report,
         author=display.author or "",
@@ -69,14 +69,15 @@ def summary_of(pipeline: Pipeline) -> Summary:
         model=_model(pipeline),
         phi=_phi(pipeline),
         time=facts.get("time_reading", ""),
-        proof=_proof(pipeline),
-        cautions=_cautions(pipeline),
+        proof=said(_proof(pipeline)),
+        cautions=tuple(map(said, _cautions(pipeline))),
     )
 
 
 def fit_nouns(pipeline: Pipeline) -> tuple[str, str]:
     """What the two fits of a model with costs are of."""
-    return ("the number of cases", "the cost of a case") if is_health(pipeline) else ("claim frequency", "severity")
+    said = words_of(pipeline).said
+    return said("claim frequency"), said("severity")
 
 
 def _amount(value: float) -> str:
@@ -97,15 +98,15 @@ def _totals(pipeline: Pipeline) -> tuple[Total, ...]:
         title, areas = "Cost" if family.in_money else words.events.capitalize(), estimate.areas
         if "observed_low" in areas:
             value = f"{_amount(areas['observed_low'].sum())} or more"
-            totals.append(Total(title, value, f"“{model.response}”, some hidden"))
+            totals.append(Total(title, value, f"'{model.response}', some hidden"))
         else:
-            totals.append(Total(title, _amount(areas["observed"].sum()), f"“{model.response}”"))
+            totals.append(Total(title, _amount(areas["observed"].sum()), f"'{model.response}'"))
         if size := size_column(model):
             title = words.events if family.sized_in_claims else words.exposure
             title = "trials" if size == model.trials else "expected" if size == model.expected else title
-            totals.append(Total(title.capitalize(), _amount(areas["exposure"].sum()), f"“{size}”"))
+            totals.append(Total(title.capitalize(), _amount(areas["exposure"].sum()), f"'{size}'"))
     if model.cost:
-        totals.append(Total("Cost", _amount(smoothing.data.frame[model.cost].sum()), f"“{model.cost}”"))
+        totals.append(Total("Cost", _amount(smoothing.data.frame[model.cost].sum()), f"'{model.cost}'"))
     return tuple(totals)
 
 
@@ -131,13 +132,12 @@ def _factors(pipeline: Pipeline) -> str:
     subject, values = value_noun(pipeline), factors.values
     if pipeline.fit().severity:
         of = chosen.factor_of or "pure-premium"
-        in_health = {"frequency": "the number of cases", "severity": "the cost of a case"}.get(of, "the total cost")
-        subject = f"{subject} for {in_health}" if is_health(pipeline) else f"{of} {subject}"
+        subject = words_of(pipeline).said(f"{of} {subject}")
     digits = Digits(2) if factors.multiplicative else Digits.suiting(factors.table["factor"])
     grouped = "" if factors.bands is None else f" in {counted(len(factors.bands), *band_noun(pipeline))}"
     when = f", for {period}" if period else ""
     one = "A second table has one" if risks_of(pipeline) else "One"
-    against = "the whole map" if chosen.base is None else f"area “{chosen.base}”"
+    against = "the whole map" if chosen.base is None else f"area '{chosen.base}'"
     return (
         f"{one} {subject} for each of {counted(len(values), 'area')}{grouped}{when}, "
         f"from {digits.text(values.min())} to {digits.text(values.max())}, "
@@ -169,21 +169,21 @@ def _model(pipeline: Pipeline) -> str:
     family, against = FAMILIES[model.family], ""
     totals = "costs" if family.in_money else "counts"
     if model.expected:
-        against = f", against the expected {totals} in “{model.expected}”"
+        against = f", against the expected {totals} in '{model.expected}'"
     elif model.rating_factors:
         against = f", against the expected {totals} of a base GLM on {_columns(model.rating_factors)}"
     elif model.strata:
         against = f", against expected {totals}, indirectly standardised by {_columns(model.strata)}"
     elif model.exposure:
-        against = f", per unit of “{model.exposure}”"
+        against = f", per unit of '{model.exposure}'"
     terms = f", allowing for {_columns(model.joint_terms)}" if model.joint_terms else ""
-    costs = f" A second model, of {fit_nouns(pipeline)[1]}, is fitted to “{model.cost}”." if model.cost else ""
-    return f"A {family.title} {MODELS[model.model].title} model of “{model.response}”{against}{terms}.{costs}"
+    costs = f" A second model, of {fit_nouns(pipeline)[1]}, is fitted to '{model.cost}'." if model.cost else ""
+    return f"A {family.title} {MODELS[model.model].title} model of '{model.response}'{against}{terms}.{costs}"
 
 
 def _columns(names: tuple[str, ...], most: int = 8) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(f"“{name}”" for name in names[:most]) + more
+    return ", ".join(f"'{name}'" for name in names[:most]) + more
 
 
 def _phi(pipeline: Pipeline) -> str:

@@ -44,11 +44,11 @@ def _reading_sheets(pipeline: Pipeline) -> dict[str, Readable]:
     has_second = reading_tables.risks_of(pipeline) and reading_tables.shows_factors(pipeline)
     sheets = {
         "By area": reading_tables.area_table(pipeline),
-        "By area, second table": reading_tables.factor_table(pipeline) if has_second else None,
+        "Balanced ratios": reading_tables.factor_table(pipeline) if has_second else None,
         f"By {reading_tables.band_noun(pipeline)[0]}": reading_tables.band_table(pipeline),
         "By size of change": changes.get("changes"),
         "Largest changes": changes.get("movers"),
-        "Proof": reading_tables.validation_table(validation) if validation else None,
+        "Proof": reading_tables.validation_table(pipeline, validation) if validation else None,
     }
     return {title: table for title, table in sheets.items() if table is not None}
 
