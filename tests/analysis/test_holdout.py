@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from scipy import special
 
 import bym2core as bc
-from bym2core.analysis.checks import holdout
+from bym2core.analysis.checks import holdout, scoring
 from bym2core.analysis.checks.forecasts import FORECAST, LATEST, POOLED
-from bym2core.analysis.checks.scoring import NO_TERRITORY, total
+from bym2core.analysis.checks.scoring import DELIVERED, NO_TERRITORY, total
 from bym2core.model.families import FAMILIES
+from bym2core.settings import FactorSettings
 from tests.analysis.panels import HELD_OVER_TIME, fit_panel, panel
 from tests.analysis.simulated import HELD, grid_graph
 
@@ -45,7 +46,7 @@ def test_the_scores_are_those_of_fits_that_never_saw_the_last_period(years):
         LATEST: by_hand(last, latest["total_mean"], latest["total_sd"]),
         FORECAST: by_hand(last, ahead["lasting_mean"], ahead["lasting_sd"]),
     }
-    assert found.table["deviance"].to_dict() == pytest.approx(expected, rel=1e-4)
+    assert found.table["deviance"].to_dict() == pytest.approx(expected | {DELIVERED: expected[FORECAST]}, rel=1e-4)
     assert found.held_out == "2019"
     assert any(note.startswith("1 area had no earlier data") for note in found.notes)
 
@@ -91,7 +92,7 @@ def test_intervals_that_are_too_narrow_show_in_the_coverage():
 )
 def test_every_kind_of_model_is_scored(settings):
     found = fit_panel(*panel(each=4, drift=0.15), **settings).cross_validate()
-    assert found.table.index.tolist() == [NO_TERRITORY, POOLED, LATEST, FORECAST]
+    assert found.table.index.tolist() == [NO_TERRITORY, POOLED, LATEST, FORECAST, DELIVERED]
     assert (found.table["deviance"] > 0).all()
     assert found.table.loc[FORECAST, "gain"] > 0.3 * found.table.loc[NO_TERRITORY, "deviance"]
     assert coverage(found) >= 80
@@ -165,7 +166,7 @@ def test_what_cannot_be_judged_is_refused_with_the_reason(change, reason):
 
 def test_progress_rises():
     shares = []
-    holdout.hold_out(fit_panel(*panel())._smoothing, lambda share, step: shares.append(share))
+    holdout.period_trial(fit_panel(*panel())._smoothing, FactorSettings(), lambda share, step: shares.append(share))
     assert len(shares) > 4
     assert shares == pytest.approx(sorted(shares))
 
@@ -173,8 +174,8 @@ def test_progress_rises():
 def test_errors_widen_where_neighbours_err_alike():
     graph, area = grid_graph(6), np.arange(36)
     storm, chequered = (area < 12) * 1.0, (area // 6 + area % 6) % 2 * 1.0
-    assert holdout._total_on_map(graph, area, storm)[1] > 1.5 * total(storm)[1]
-    assert holdout._total_on_map(graph, area, chequered) == pytest.approx(total(chequered))
+    assert scoring.total_on_map(graph, area, storm)[1] > 1.5 * total(storm)[1]
+    assert scoring.total_on_map(graph, area, chequered) == pytest.approx(total(chequered))
 
 
 @given(st.sampled_from(sorted(FAMILIES)), st.integers(0, 1000), st.floats(-30, 30))
@@ -182,7 +183,7 @@ def test_no_level_and_no_predictor_fits_better_than_those_found(family, seed, sh
     random = np.random.default_rng(seed)
     rows = FAMILIES[family](np.r_[0.0, 3.0, random.integers(1, 6, 6)], random.integers(5, 9, 8).astype(float))
     eta = shift + random.normal(size=8)
-    eta += holdout._level(rows, eta)
+    eta += scoring.best_level(rows, eta)
     assert all(rows.log_kernel(eta).sum() > rows.log_kernel(eta + step).sum() for step in (-1e-3, 1e-3))
-    best = rows.log_kernel(holdout._saturated(rows))
+    best = rows.log_kernel(scoring.saturated(rows))
     assert all((best >= rows.log_kernel(eta + step) - 1e-9).all() for step in np.linspace(-4, 4, 33))

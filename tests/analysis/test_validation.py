@@ -5,7 +5,9 @@ import pytest
 
 import bym2core as bc
 from bym2core.analysis.checks import validation
+from bym2core.analysis.checks.proof import trials_of
 from bym2core.samples import SAMPLES, sample_path
+from bym2core.settings import FactorSettings
 from tests.analysis.simulated import HELD, fit_claims, portfolio
 
 OTHERS = [validation.NO_TERRITORY, validation.RAW, validation.IID]
@@ -28,11 +30,11 @@ def test_true_effects_are_recovered(motor, name):
 
 
 def test_bym2_wins_when_the_truth_is_spatial(motor):
-    found = motor.cross_validate(bands=8)
+    found = motor.cross_validate(bands=8, factor_of="frequency")
     deviance = found.table["deviance"]
     assert (deviance["BYM2"] < deviance[OTHERS]).all()
     assert deviance["BYM2 in 8 bands"] < deviance[validation.IID]
-    assert "also beats credibility" in found.verdict
+    assert "is better than one that ignores the map" in found.verdict
     assert "holding out whole rows" in found.notes[0]
     lift = found.lift[found.lift["method"] == "BYM2"]
     assert np.abs(np.log(lift["observed"] / lift["predicted"])).max() < 0.2
@@ -70,21 +72,22 @@ def test_simple_methods_agree_with_a_calculation_by_hand():
     base, raw = (2 * (rows.y * np.log(rows.y.clip(1) / rows[name]) - rows.y + rows[name]) for name in ("base", "raw"))
     root = np.sqrt(len(rows))
     expected = [raw.sum(), raw.std() * root, (base - raw).sum(), (base - raw).std() * root]
-    assert table.loc[validation.RAW].tolist() == pytest.approx(expected, rel=1e-3)
+    assert table.loc[validation.RAW].tolist()[:4] == pytest.approx(expected, rel=1e-3)
     assert table.loc[validation.NO_TERRITORY, "deviance"] == pytest.approx(base.sum(), rel=1e-5)
 
 
 @pytest.mark.parametrize("role", ["rating_factors", "covariates"])
-def test_held_out_claims_do_not_reach_their_predictions(monkeypatch, role):
-    policies, graph = portfolio()
-    predict, predictions = validation._predict, []
-    monkeypatch.setattr(validation, "_predict", lambda fold: predictions.append(predict(fold)) or predictions[-1])
-    first_fold = np.random.default_rng(0).permutation(len(policies)) % 2 == 0
-    for claims in (policies["claims"], policies["claims"] + 3 * first_fold * (policies["group"] == "A")):
-        fit_claims(policies.assign(claims=claims), graph, fixed=HELD, **{role: ["young", "group"]}).cross_validate(2)
-    for method, values in predictions[0][0].items():
-        np.testing.assert_array_equal(values, predictions[2][0][method])
-        assert not np.allclose(predictions[1][0][method], predictions[3][0][method])
+def test_held_out_claims_and_costs_do_not_reach_their_predictions(role):
+    policies, graph = portfolio(rows=1500)
+    raised = (np.random.default_rng(0).permutation(len(policies)) % 2 == 0) & (policies["group"] == "A")
+    changed = policies.assign(claims=policies["claims"] + 3 * raised, cost=policies["cost"] + 9000 * raised)
+    fits = (
+        fit_claims(rows, graph, cost="cost", fixed=HELD, **{role: ["young", "group"]}) for rows in (policies, changed)
+    )
+    before, after = (trials_of(fit._smoothing, FactorSettings(), 2, 0, "rows").each for fit in fits)
+    for method, values in before[0].rivals.items():
+        np.testing.assert_array_equal(values, after[0].rivals[method])
+        assert not np.allclose(before[1].rivals[method], after[1].rivals[method])
 
 
 def test_a_value_that_only_one_row_has_may_be_held_out():
@@ -100,9 +103,7 @@ def test_worker_processes_give_the_same_table():
     pd.testing.assert_frame_equal(elsewhere.table, fit.cross_validate(2).table, rtol=1e-8)
 
 
-def test_own_expected_counts_carry_a_caution_and_other_families_are_refused():
+def test_own_expected_counts_carry_a_caution():
     policies, graph = portfolio()
     with pytest.warns(bc.FitWarning, match="have seen the held-out rows"):
         fit_claims(policies, graph, expected="years", fixed=HELD).cross_validate(2)
-    with pytest.raises(bc.InputError, match="for Poisson models"):
-        fit_claims(policies, graph, family="gaussian", exposure=None, fixed=HELD).cross_validate()

@@ -5,25 +5,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bym2core.analysis.baseline.expected import one_stage
-from bym2core.analysis.checks.scoring import NO_TERRITORY, terms_for
-from bym2core.analysis.raw import coefficient_means
-from bym2core.analysis.smoothing import Smoothing, smooth
-from bym2core.analysis.staging import Model, Staged, stage
-from bym2core.analysis.tuning import tuned
+from bym2core.analysis.checks import refits
+from bym2core.analysis.checks.refits import terms_for
+from bym2core.analysis.checks.scoring import NO_TERRITORY
+from bym2core.analysis.rating.severity import severity_model
+from bym2core.analysis.smoothing import Smoothing
+from bym2core.analysis.staging import Model, Staged
 from bym2core.messages import InputError, Progress, part_of
 from bym2core.model.assembly import Dataset
-from bym2core.model.design import covariate_effect
 from bym2core.model.families import FAMILIES
 from bym2core.model.kinds import precision_name
 from bym2core.model.responses import range_columns
 from bym2core.model.scale import Scale
 from bym2core.model.time import TimeModel
 from bym2core.notes import Caution
-from bym2core.settings import LATENT_OPTIONS, ModelSettings
+from bym2core.settings import ModelSettings
 
 FORECAST, POOLED, LATEST = "Forecast", "Periods pooled", "Latest period alone"
-_NO_EFFECT = 1e-4  # A sigma, as a share of the response's scale, that leaves only the covariates.
 _EXPECTED = "(expected)"
+_OF_COSTS = ("cost", "expected_cost", "severity_model", "large_loss")
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,6 @@ class Split:
     model: Model
     training: np.ndarray
     held_out: np.ndarray
-    offset: np.ndarray
-    """For each of the model's rows."""
 
     @property
     def period(self) -> np.ndarray:
@@ -75,7 +73,7 @@ def forecasts(split: Split, progress: Progress) -> Forecasts:
 
     fits = [pooled := _fit(Model(timeless, plain), POOLED, part_of(progress, 0.0, 0.15))]
     known = _known(split, pooled.staged)
-    found = {NO_TERRITORY: _without_territory(split, pooled, part_of(progress, 0.15, 0.2))}
+    found = {NO_TERRITORY: refits.without_areas(pooled)[split.held_out]}
     found[POOLED] = known + lasting(pooled)
     try:
         fits.append(_fit(_latest_alone(split, pooled.staged), LATEST, part_of(progress, 0.2, 0.3)))
@@ -93,6 +91,19 @@ def forecasts(split: Split, progress: Progress) -> Forecasts:
     return Forecasts(found, fit, fixed + total_mean, total_sd**2, tuple(notes))
 
 
+def severity_of(split: Split) -> Model:
+    """The model of the cost of a claim, made from the earlier periods' claims alone."""
+    given = split.model.settings
+    of_costs = {name: getattr(given, name) for name in _OF_COSTS}
+    return severity_model(Model(_training_data(split), _training_settings(split).updated(of_costs)))
+
+
+def of_mean_cost(split: Split) -> Split:
+    """The same split of the severity model, which keeps every row."""
+    model = severity_of(replace(split, model=refits.by_mean_cost(split.model)))
+    return replace(split, model=replace(model, data=replace(model.data, periods=split.model.data.periods)))
+
+
 def for_mean(mean: np.ndarray, variance: np.ndarray, scale: Scale) -> np.ndarray:
     """The effect that gives the mean response. For a multiplier, that is half the variance above its own mean."""
     return mean + variance / 2 * (scale is Scale.MULTIPLIER)
@@ -103,7 +114,7 @@ def _fit(model: Model, title: str, progress: Progress) -> Smoothing:
         progress(share, f"Hold-out: {title.lower()}")
 
     titled(0.0, "")
-    return smooth(tuned(stage(model), part_of(titled, 0.0, 0.3)), part_of(titled, 0.3, 1.0))
+    return refits.refitted(model, titled)
 
 
 def _training_data(split: Split) -> Dataset:
@@ -113,7 +124,9 @@ def _training_data(split: Split) -> Dataset:
     """
     data, response = split.model.data, str(split.model.settings.response)
     assert data.periods is not None
-    names = [name for name in (response, *range_columns(response)) if name in data.frame]
+    names = [
+        name for name in (response, *range_columns(response), split.model.settings.cost or "") if name in data.frame
+    ]
     frame = data.frame.assign(**{name: data.frame[name].astype(float).where(split.training) for name in names})
     periods = replace(
         data.periods, of_row=np.where(split.period > split.latest, -1, split.period), count=split.latest + 1
@@ -125,7 +138,7 @@ def _training_settings(split: Split) -> ModelSettings:
     """A first stage cannot know a later period's own rate, so the periods are no part of it."""
     settings = split.model.settings
     if settings.cost:
-        settings = settings.updated(dict.fromkeys(("cost", "expected_cost", "severity_model", "large_loss")))
+        settings = settings.updated(dict.fromkeys(_OF_COSTS))
     first_terms = {
         role: [name for name in getattr(settings, role) if name != settings.time]
         for role in ("rating_factors", "strata")
@@ -159,24 +172,9 @@ def _latest_alone(split: Split, pooled: Staged) -> Model:
     return Model(data, settings.updated(terms_for(settings, data.frame)))
 
 
-def _without_territory(split: Split, pooled: Smoothing, progress: Progress) -> np.ndarray:
-    """The first stage and the covariates, estimated as if there were no areas."""
-    settings = pooled.settings.updated({"backfit": False})
-    if not settings.joint_terms:
-        return _known(split, stage(Model(pooled.data, settings)) if pooled.settings.backfit else pooled.staged)
-    flat = {"model": "iid", "fixed": {"sigma": _NO_EFFECT * pooled.problem.scale}}
-    fit = _fit(Model(pooled.data, settings.updated(dict.fromkeys(LATENT_OPTIONS) | flat)), NO_TERRITORY, progress)
-    return _known(split, fit.staged) + _covariates(split, fit)
-
-
 def _known(split: Split, staged: Staged) -> np.ndarray:
-    """The part of the predictor that comes before the map's fit: a first stage's, or else the offset."""
-    if staged.first is None:
-        return split.offset[split.held_out]
-    with np.errstate(divide="ignore"):
-        return np.log(staged.first.rate[split.held_out])
+    return refits.known_part(staged)[split.held_out]
 
 
 def _covariates(split: Split, fit: Smoothing) -> np.ndarray:
-    rows = split.model.data.frame.loc[split.held_out, list(fit.settings.joint_terms)]
-    return covariate_effect(fit.problem.design, coefficient_means(fit.posterior), rows)
+    return refits.covariate_part(fit, split.model.data.frame[split.held_out])

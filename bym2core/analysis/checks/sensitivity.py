@@ -1,13 +1,15 @@
 """How much a fit owes to its priors."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from bym2core.analysis.rating.factors import finished_factors, uncapped_factors
+from bym2core.analysis.rating.delivery import CurrentFactors, delivered
+from bym2core.analysis.rating.factors import Factors, uncapped_factors
 from bym2core.analysis.smoothing import Smoothing, smooth
-from bym2core.messages import Progress, no_progress, part_of
+from bym2core.messages import InputError, Progress, no_progress, part_of
 from bym2core.model.families.base import Family
 from bym2core.model.hyperparameters import Hyperparameter
 from bym2core.model.kinds import Kind
@@ -21,14 +23,19 @@ Priors = dict[str, str]
 _OF_CHANGE = ("sigma_drift", "sigma_shock")
 
 
-def prior_sensitivity(smoothing: Smoothing, factors: FactorSettings, progress: Progress = no_progress) -> pd.DataFrame:
+def prior_sensitivity(
+    smoothing: Smoothing,
+    factors: FactorSettings,
+    current: CurrentFactors | None = None,
+    progress: Progress = no_progress,
+) -> pd.DataFrame:
     """sigma, phi and the movement of the factors, as these settings make them, under other reasonable priors.
 
     Frequency and severity change their priors together. sigma and phi are severity's only for factors of severity.
     With time, so do all the sigmas and all the phis, since one by one they would take seventeen long fits.
+    With bands or a limit on change, further columns give the movement of what each area is given in the end.
     """
-    factors = replace(factors, bands=None)
-    delivered = finished_factors(uncapped_factors(smoothing, factors), smoothing, factors)
+    usual = _tables(smoothing, factors, current)
     severity = smoothing.severity if factors.factor_of != "frequency" else None
     of_severity = _changes(severity) if severity else {}
     of_frequency = {} if factors.factor_of == "severity" else _changes(smoothing)
@@ -41,22 +48,39 @@ def prior_sensitivity(smoothing: Smoothing, factors: FactorSettings, progress: P
             fit,
             severity=_under(severity, change, of_severity, part_of(step, 0.5, 1)) if severity else smoothing.severity,
         )
-    rows, usual = {}, delivered.table["factor"].to_numpy()
+    rows = {}
     for title, fit in ({"As fitted": smoothing} | fits).items():
-        found = delivered if fit is smoothing else finished_factors(uncapped_factors(fit, factors), fit, factors)
-        factor = found.table["factor"].to_numpy()
-        moved = np.abs(factor / usual - 1 if delivered.multiplicative else factor - usual)
+        found = usual if fit is smoothing else _tables(fit, factors, current)
+        capped, *final = (_movement(new, old) for new, old in zip(found, usual, strict=True))
         shown = fit.severity if fit.severity and factors.factor_of == "severity" else fit
         parameters = shown.estimate.parameters.reindex(["sigma", "phi", *_OF_CHANGE])
         rows[title] = {
             "sigma": parameters.loc["sigma", "mean"],
             **dict(zip(("phi", "phi_q025", "phi_q975"), parameters.loc["phi", ["mean", "q025", "q975"]], strict=True)),
             **parameters.loc[list(_OF_CHANGE), "mean"].to_dict(),
-            "mean_change": np.average(moved, weights=delivered.weights),
-            "largest_change": moved.max(),
+            **capped,
             "converged": fit.converged,
+            **{f"delivered_{name}": value for each in final for name, value in each.items()},
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior").dropna(axis=1, how="all")
+
+
+def _tables(fit: Smoothing, settings: FactorSettings, current: CurrentFactors | None) -> list[Factors]:
+    """After any floor and cap, and then as delivered if that differs."""
+    uncapped = uncapped_factors(fit, settings)
+    capped = replace(settings, bands=None, band_minimum=None, move=(), max_change=None)
+    tables = [delivered(uncapped, fit, None, capped)]
+    if settings.bands is None and settings.max_change is None:
+        return tables
+    if settings.move:
+        with suppress(InputError):  # Another prior may draw bands that a move would break apart.
+            return [*tables, delivered(uncapped, fit, current, settings)]
+    return [*tables, delivered(uncapped, fit, current, replace(settings, move=()))]
+
+
+def _movement(new: Factors, old: Factors) -> dict[str, float]:
+    moved = np.abs(new.values / old.values - 1 if old.multiplicative else new.values - old.values)
+    return {"mean_change": float(np.average(moved, weights=old.weights)), "largest_change": float(moved.max())}
 
 
 def _changes(smoothing: Smoothing) -> dict[Change, Priors]:

@@ -1,197 +1,157 @@
-"""Cross-validation: does smoothing predict unseen counts better than the alternatives?"""
+"""Cross-validation: the user's model and its simpler rivals, fitted to each fold's training data."""
 
-from dataclasses import dataclass, replace
-from numbers import Integral
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
-from bym2core.analysis.baseline.expected import complete_counts, one_stage
-from bym2core.analysis.baseline.glm import log_link_glm
-from bym2core.analysis.checks.scoring import NO_TERRITORY, Validation, lift, score_table, terms_for, total
-from bym2core.analysis.rating.bands import assign_bands, band_factors
-from bym2core.analysis.raw import coefficient_means
+from bym2core.analysis.checks import refits
+from bym2core.analysis.checks.scoring import NO_TERRITORY
+from bym2core.analysis.checks.splits import Folds, split
+from bym2core.analysis.checks.trials import Training, Trial, Trials
+from bym2core.analysis.rating.severity import severity_model
 from bym2core.analysis.smoothing import Smoothing
-from bym2core.analysis.staging import Model, stage
-from bym2core.analysis.tuning import tuned
-from bym2core.inference.posterior import infer
+from bym2core.analysis.staging import Model
+from bym2core.grouping import group_rows
 from bym2core.messages import InputError, Progress, counted, no_progress
-from bym2core.model.assembly import Dataset
-from bym2core.model.design import build_design, covariate_effect, read_term, with_curve
-from bym2core.model.families import FAMILIES
+from bym2core.model.families.base import Likelihood
 from bym2core.model.latent import MODELS
 from bym2core.notes import Caution
 from bym2core.settings import LATENT_OPTIONS, FactorSettings, ModelSettings
 
 RAW, IID = "Raw observed/expected", "Credibility (IID)"
-_ROWS_PER_AREA = 2  # From here on whole rows are held out, since thinning would flatter counts that cluster by row.
-_DEFAULT_BANDS = 8
 
 
-@dataclass(frozen=True)
-class _Fold:
-    data: Dataset
-    settings: ModelSettings
-    bands: FactorSettings
-    y: np.ndarray
-    """Training counts; NaN where a row is held out whole."""
-    size: np.ndarray
-    """Exposure, or the user's expected counts."""
-
-
-def cross_validate(
-    smoothing: Smoothing, factors: FactorSettings, folds: int = 5, seed: int = 0, progress: Progress = no_progress
-) -> Validation:
+def fold_trials(
+    smoothing: Smoothing, basis: FactorSettings, count: int, seed: int, by: str, progress: Progress = no_progress
+) -> Trials:
     """Folds run through joblib, so `joblib.parallel_config` decides where."""
     import joblib
 
-    settings = smoothing.settings
-    assert not settings.time, "Random folds would let the future in. A fit over time has `hold_out`."
-    if not FAMILIES[settings.family].counts_claims():
-        raise InputError("Cross-validation is for Poisson models. For this family, see the leave-one-out checks.")
-    if not (isinstance(folds, Integral) and isinstance(seed, Integral) and 2 <= folds <= 50 and seed >= 0):
-        raise InputError(f"Use 2 to 50 folds and a seed of zero or more, not {folds} and {seed}.")
+    settings, target = smoothing.settings, refits.target_of(smoothing.settings, basis)
+    assert not settings.time, "Random folds would let the future in. A fit over time has `period_trial`."
     if smoothing.model.extraconstr is not None:
         raise InputError("Cross-validation compares models that 'extraconstr' does not fit. Leave it out.")
-    random = np.random.default_rng(seed)
-    data, y, size, hidden = _complete_rows(smoothing, random)
-    by_policy = len(y) >= _ROWS_PER_AREA * len(np.unique(data.area)) and not settings.strata
-    assigned = random.permutation(len(y)) % folds
-    thinned = None if by_policy else random.multinomial(y.astype(int), np.full(folds, 1 / folds)).T + y % 1 / folds
-    bands = replace(factors, bands=factors.bands or min(_DEFAULT_BANDS, len(data.graph)))
+    folds = split(smoothing, target, count, seed, by)
+    rows = refits.outcomes(folds.rows, folds.model.data.frame, settings, target)
 
-    def training(k: int) -> _Fold:
-        return _Fold(
-            data, settings, bands, np.where(assigned == k, np.nan, y) if thinned is None else y - thinned[k], size
-        )
+    def reported(fold: int) -> int:
+        progress(fold / count, f"Fitting fold {fold + 1} of {count}")
+        return fold
 
-    progress(0.0, "Fitting fold 1")
-    results = joblib.Parallel()(
-        joblib.delayed(_predict)(_reported(training(k), k, folds, progress)) for k in range(folds)
-    )
-    # A thinned fold is trained on (folds - 1) / folds of the counts and scored on the rest.
-    share = 1.0 if thinned is None else 1 / (folds - 1)
-    rows = np.concatenate(
-        [np.flatnonzero(assigned == k) if thinned is None else np.arange(len(y)) for k in range(folds)]
-    )
-    observed = y[rows] if thinned is None else thinned.ravel()
-    predicted = {name: share * np.concatenate([found[name] for found, _ in results]) for name in results[0][0]}
-    deviance = {name: np.bincount(rows, _deviance(observed, values)) for name, values in predicted.items()}
-    how = "holding out whole rows" if by_policy else "thinning each count"
+    results = joblib.Parallel()(joblib.delayed(_trial)(folds, reported(fold), rows, basis) for fold in range(count))
+    each, unscored, converged = zip(*results, strict=True)
+    errors = "treat rows as independent" if folds.by == "rows" else "are over areas, and allow for like neighbours"
     notes = [
-        f"{folds} folds, by {how}, with seed {seed}. Lower deviance is better.",
-        "Standard errors treat rows as independent. Compare methods by the gain, whose error is far smaller.",
-        "The raw ratio counts an area without events as having half of one, since a rate of zero cannot be scored.",
+        f"{count} folds, by {folds.how}, with seed {seed}. Lower deviance is better.",
+        f"Standard errors {errors}. Compare methods by the gain, whose error is far smaller.",
+        *folds.notes,
+        *refits.outcome_notes(rows, settings, target),
     ]
-    if hidden:
-        notes.append(
-            f"{counted(hidden, 'hidden count')} drawn within their ranges, at rates without territory. "
-            "That understates the gain."
-        )
-    if thinned is not None and settings.dispersion is not None and smoothing.staged.dispersion.value > 1:
-        notes.append(Caution("The parts of a thinned count share its extra dispersion, so the gains are overstated."))
-    if settings.cost:
-        notes.append("Only claim frequency is validated, not severity.")
+    if not rows.measured:
+        notes.append("The raw ratio gives an area without events half of one, since a rate of zero cannot be scored.")
     if settings.expected:
         notes.append(
-            Caution("Your expected counts cannot be refitted in each fold, so they have seen the held-out rows.")
+            Caution("Your expected values cannot be refitted in each fold, so they have seen the held-out rows.")
         )
-    if not all(converged for _, converged in results):
+    if sum(unscored):
+        lost = counted(sum(unscored), "held-out row")
+        notes.append(Caution(f"Not scored: {lost} with events where the first stage expects none, under every method."))
+    if not all(converged):
         notes.append(Caution("A fit inside the cross-validation did not converge."))
-    verdict = _verdict(deviance, _title(settings))
-    return Validation(score_table(deviance), lift(observed, predicted), verdict, tuple(notes), folds, seed)
+    return Trials(each, folds.by, f"{count} folds, {folds.how}, seed {seed}", tuple(notes), count, seed)
 
 
-def _reported(fold: _Fold, done: int, folds: int, progress: Progress) -> _Fold:
-    progress(done / folds, f"Fitting fold {done + 1} of {folds}")
-    return fold
-
-
-def _title(settings: ModelSettings) -> str:
+def spatial_title(settings: ModelSettings) -> str:
+    """Of the model with a map. Where the user's has none, it is compared with BYM2."""
     return MODELS["bym2" if settings.model == "iid" else settings.model].title
 
 
-def _complete_rows(smoothing: Smoothing, random: np.random.Generator) -> tuple[Dataset, np.ndarray, np.ndarray, int]:
-    """With their counts and sizes, and how many counts were hidden. Leaving those out would bias every fold."""
-    data, settings = smoothing.data, smoothing.settings
-    counts = complete_counts(data, settings)
-    rows = counts.rows.take(counts.usable)
-    y, hidden = rows.y.copy(), rows.hidden
-    if hidden.any():
-        from scipy.stats import poisson
-
-        mean = smoothing.base_totals()[counts.usable]
-        count = poisson(mean[hidden] * smoothing.estimate.areas["expected"].sum() / mean.sum())
-        low, high = rows.low[hidden], rows.high[hidden]
-        y[hidden] = np.clip(np.nan_to_num(count.ppf(random.uniform(count.cdf(low - 1), count.cdf(high)))), low, high)
-    needed = list(dict.fromkeys([*settings.joint_terms, *settings.rating_factors, *settings.strata]))
-    return replace(data, frame=data.frame[needed]).take(counts.usable), y, rows.size, int(hidden.sum())
+def _trial(folds: Folds, fold: int, outcomes: Likelihood, basis: FactorSettings) -> tuple[Trial, int, bool]:
+    """With how many rows with events could not be scored, and whether every fit converged."""
+    try:
+        return _fitted_trial(folds, fold, outcomes, basis)
+    except InputError as error:
+        raise InputError(
+            f"Without the data of fold {fold + 1}, the model cannot be fitted. More folds leave more data in each "
+            f"fit. {error.note.text}"
+        ) from None
 
 
-def _predict(fold: _Fold) -> tuple[dict[str, np.ndarray], bool]:
-    """Each method's expected counts for the held-out rows, from the training counts alone."""
-    y, training = np.nan_to_num(fold.y), ~np.isnan(fold.y)
-    held_out = ~training if not training.all() else training
-    data = replace(fold.data, frame=fold.data.frame.assign(**{"(events)": fold.y, "(size)": fold.size}))
-    own = _for_training(fold.settings, data.frame[training])
-    plain = own.updated(dict.fromkeys(["model", *LATENT_OPTIONS]))
-    first = stage(Model(data, plain.updated({"model": "iid"}))).first
-    size = first.expected if first else fold.size
-    base = size * _without_territory(data, own, y, size, training)
+def _fitted_trial(folds: Folds, fold: int, outcomes: Likelihood, basis: FactorSettings) -> tuple[Trial, int, bool]:
+    model = folds.training(fold)
+    settings, area, target = model.settings, model.data.area, refits.target_of(model.settings, basis)
+    frequency = refits.refitted(model)
+    severity = None if target == "frequency" else refits.refitted(severity_model(model))
+    fit, parts = replace(frequency, severity=severity), [] if target == "severity" else [frequency]
+    if severity:
+        parts += [severity] if settings.severity_model == "gamma" else _parts(model, "severity")
+    folded, uncapped = refits.folded_terms(fit, basis), refits.bare_table(fit, basis)
+    other_terms = np.sum([refits.apart_from_areas(part, folded) for part in parts], axis=0)
+    plain = np.sum([refits.without_areas(part) for part in parts], axis=0)
 
-    def balanced(expected: np.ndarray) -> np.ndarray:
-        return expected * (y.sum() / expected[training].sum())
+    trained, held_out = folds.parts(fold, outcomes)
+    nothing, factor = np.zeros(len(model.data.graph)), uncapped.table["factor"].to_numpy()
+    own = other_terms, np.log(factor) if uncapped.multiplicative else factor
+    methods = {NO_TERRITORY: (plain, nothing), RAW: (plain, _raw_effects(trained, area, plain, len(nothing)))}
+    converged = fit.converged
+    for title, latent in ((IID, "iid"), (spatial_title(settings), "bym2")):
+        if (latent == "iid") == (settings.model == "iid"):
+            methods[title] = own
+        elif latent == "iid" or model.data.graph.n_links:
+            rival = settings.updated(dict.fromkeys(LATENT_OPTIONS) | {"model": latent})
+            fits = _parts(replace(model, settings=rival), target)
+            terms = np.sum([refits.apart_from_areas(each) for each in fits], axis=0)
+            methods[title] = terms, np.sum([_effects(each) for each in fits], axis=0)
+            converged = converged and all(each.converged for each in fits)
 
-    observed, expected = data.sums(y), data.sums(balanced(base) * training)
-    raw = np.where(observed > 0, observed / np.maximum(expected, 1e-300), 0.5 / np.maximum(expected, 0.5))
-    found, converged = {NO_TERRITORY: base, RAW: base * raw[data.area]}, True
-    for title, model in ((IID, replace(plain, model="iid")), (_title(own), plain if own.model == "iid" else own)):
-        staged = tuned(stage(Model(data, model)))
-        posterior, size = infer(staged.problem), staged.first.expected if staged.first else fold.size
-        multiplier, beta = posterior.mixture("total").mean_and_sd(np.exp)[0], coefficient_means(posterior)
-        fixed = size * np.exp(covariate_effect(staged.problem.design, beta, data.frame[list(own.joint_terms)]))
-        found[title] = fixed * multiplier[data.area]
-        converged = converged and not (posterior.integration.doubts or staged.doubts)
-    weight = data.sums(size * training)
-    band = assign_bands(multiplier, weight, fold.bands.bands or 1, fold.bands.band_method, data.graph)
-    found[f"{title} in {fold.bands.bands} bands"] = fixed * band_factors(multiplier, weight, band)[data.area]
-    return {name: balanced(values)[held_out] for name, values in found.items()}, converged
-
-
-def _for_training(settings: ModelSettings, rows: pd.DataFrame) -> ModelSettings:
-    kept = {name: getattr(settings, name) for name in ("rating_factors", "strata", "bins", "backfit")}
-    return one_stage(settings, **kept, **terms_for(settings, rows), response="(events)", exposure="(size)", offset=None)
-
-
-def _without_territory(
-    data: Dataset, settings: ModelSettings, y: np.ndarray, size: np.ndarray, training: np.ndarray
-) -> np.ndarray:
-    """Each row's multiplier from a GLM of the covariates. It has the curves too, or their gain would go to the map."""
-    terms = [read_term(data.frame, name, name in settings.categorical) for name in settings.joint_terms]
-    design = build_design(terms, training, intercept=True)
-    for term in terms:
-        design = with_curve(design, term, training) if term.name in settings.smooth else design
-    columns = sparse.csr_array(design.matrix[:, 1:])
-    return np.exp(columns @ log_link_glm(columns, y, size * training)[1])
-
-
-def _deviance(observed: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    # A stratum whose only events are held out has an expected count of zero, under every method alike.
-    return 2 * special.kl_div(observed, np.maximum(expected, 1e-9))
-
-
-def _verdict(deviance: dict[str, np.ndarray], title: str) -> str:
-    (gain, se), (spatial, spatial_se) = (total(deviance[other] - deviance[title]) for other in (NO_TERRITORY, IID))
-    if gain <= 2 * se:
-        return (
-            f"Smoothing does not clearly help here: against no territory, {title} gains {gain:,.1f} in held-out "
-            f"deviance, with a standard error of {se:,.1f}. These data give little support to factors by area."
+    expected = np.isfinite(np.sum([terms for terms, _ in methods.values()], axis=0))
+    scored = np.flatnonzero((held_out.size > 0) & expected)
+    rivals = {
+        name: terms[scored] + effect[area[scored]] + Training.of(trained, area, terms).level(effect)
+        for name, (terms, effect) in methods.items()
+    }
+    rows, unit = held_out.take(scored), area[scored] if folds.by == "areas" else scored
+    if len(scored):
+        rows = rows.in_areas(group_rows(area[scored]))
+    training = Training.of(trained, area, other_terms)
+    trial = Trial(rows, area[scored], unit, rivals, other_terms[scored], uncapped, training)
+    if settings.model == "iid" and (spatial := methods.get(spatial_title(settings))):
+        terms, effect = spatial
+        table = uncapped.table.assign(factor=np.exp(effect) if uncapped.multiplicative else effect)
+        of_map = Training.of(trained, area, terms)
+        rival_trial = replace(
+            trial, other_terms=terms[scored], uncapped=replace(uncapped, table=table), training=of_map
         )
-    helps = (
-        f"{title} predicts unseen data better than no territory, by {gain:,.1f} in deviance (standard error {se:,.1f})."
+        trial = replace(trial, spatial=rival_trial)
+    return trial, int(((held_out.y > 0) & ~expected).sum()), converged
+
+
+def _parts(model: Model, target: str) -> list[Smoothing]:
+    """The fits whose predictors add up to the target's."""
+    models = [] if target == "severity" else [model]
+    models += [] if target == "frequency" else [severity_model(refits.by_mean_cost(model))]
+    return [refits.refitted(each) for each in models]
+
+
+def _effects(fit: Smoothing) -> np.ndarray:
+    areas = fit.estimate.areas
+    return (
+        np.log(areas["multiplier"].to_numpy()) if fit.estimate.scale.multiplicative else areas["total_mean"].to_numpy()
     )
-    figures = f"{spatial:,.1f} (standard error {spatial_se:,.1f})"
-    if spatial > 2 * spatial_se:
-        return f"{helps} It also beats credibility that ignores the map, by {figures}."
-    return f"{helps} The map itself adds nothing clear: the gain over credibility that ignores it is {figures}."
+
+
+def _raw_effects(trained: Likelihood, area: np.ndarray, plain: np.ndarray, count: int) -> np.ndarray:
+    """Each area's own experience against no territory, and 0 for an area with none."""
+    pooled = Training.of(trained, area, plain)
+    rows, eta = pooled.rows, pooled.other_terms + pooled.level(np.zeros(count))
+    totals = rows.y * rows.size if rows.measured else rows.y
+    observed, expected, size = (
+        np.bincount(pooled.area, values, count) for values in (totals, rows.size * rows.mean(eta), rows.size)
+    )
+    if rows.measured:
+        return np.divide(observed - expected, size, out=np.zeros(count), where=size > 0)
+    if not rows.two_stages:
+        return special.logit((observed + 0.5) / (size + 1)) - special.logit((expected + 0.5) / (size + 1))
+    half = 0.5 * (trained.y[trained.y > 0].mean() if rows.in_money else 1.0)
+    return np.log(np.where(observed > 0, observed / np.maximum(expected, 1e-300), half / np.maximum(expected, half)))

@@ -10,12 +10,12 @@ from bym2core.ui import display, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
-from bym2core.viz.charts import fit_charts
+from bym2core.viz.charts import fit_charts, proof_charts
 from bym2core.viz.wording import SCORE_TITLES, SYMBOLS, figure
 from bym2core.workflow import comparison as compared
 from bym2core.workflow.pipeline import Pipeline
 
-_SPLIT = {"folds": 5, "seed": 0}
+_SPLIT = {"folds": 5, "seed": 0, "by": "rows"}
 _TITLES = SCORE_TITLES | {
     **SYMBOLS,
     "phi_q025": "φ 2.5%",
@@ -24,6 +24,10 @@ _TITLES = SCORE_TITLES | {
     "se": "Its standard error",
     "gain": "Gain over no territory",
     "gain_se": "The gain's standard error",
+    "gini": "Gini",
+    "gini_se": "Gini's standard error",
+    "delivered_mean_change": "Mean change, as delivered",
+    "delivered_largest_change": "Largest change, as delivered",
 }
 
 
@@ -98,49 +102,48 @@ def sensitivity(pipeline: Pipeline) -> None:
         progress.button("Check other priors", "sensitivity", pipeline.sensitivity)
         return
     relative = pipeline.smoothing().estimate.scale.multiplicative
-    moves = table[["mean_change", "largest_change"]].map("{:.1%}".format if relative else figure)
-    mean, largest = moves.loc[table["mean_change"].idxmax(), "mean_change"], moves["largest_change"]
+    moves = table.filter(regex="_change$").map("{:.1%}".format if relative else figure)
+    mean, largest = (moves.loc[table[name].idxmax(), name] for name in moves.columns[-2:])
     st.markdown(
         plain(
-            f"Under these priors the areas' balanced values move by at most {mean} on average, and no area moves by "
-            f"more than {largest[table['largest_change'].idxmax()]}."
+            f"Under these priors the values in the table move by at most {mean} on average, and no area moves by "
+            f"more than {largest}."
         )
     )
     display.small_table(table.assign(**moves), _TITLES)
 
 
-def can_validate(pipeline: Pipeline) -> bool:
-    model = pipeline.settings.model
-    return bool(model.time) or FAMILIES[model.family].counts_claims()
-
-
 def validation_button(pipeline: Pipeline) -> None:
     if pipeline.settings.model.time:
-        progress.button("Hold out the last period", "validation", pipeline.validation)
+        progress.button("Hold out the last period", "validation", partial(pipeline.validate, 0, 0))
         return
     split = Form.of_choices(**_SPLIT).values
-    progress.button("Cross-validate", "validation", partial(pipeline.validate, split["folds"], split["seed"]))
+    progress.button(
+        "Cross-validate", "validation", partial(pipeline.validate, split["folds"], split["seed"], by=split["by"])
+    )
 
 
 def validation(pipeline: Pipeline) -> None:
     model = pipeline.settings.model
     display.heading("Does it predict unseen data?", "hold_out" if model.time else "validation")
-    if not can_validate(pipeline):
-        st.caption("Cross-validation is for Poisson models. For this family, see the leave-one-out checks above.")
-        return
     found = pipeline.validation.finished()
     if not model.time:
         form = Form.of_choices(**_SPLIT)
         with st.container(horizontal=True):
             form.number("Folds", "folds", 1, min_value=2, max_value=50, width=160)
             form.number("Seed", "seed", 1, min_value=0, width=160)
+            form.radio("Hold out", "by", {"rows": "Rows", "areas": "Whole areas"}, horizontal=True)
         validation_button(pipeline)
-    elif found is None:
+    elif found is None or found.is_from_earlier_release:
         st.caption("The last period is forecast from the earlier ones, by this model and by simpler methods.")
         validation_button(pipeline)
     if found is not None and not progress.is_running("validation"):
         st.info(plain(found.verdict))
-        display.small_table(found.table, _TITLES)
+        display.small_table(found.table.dropna(axis=1, how="all"), _TITLES)
         display.notes(found.notes)
         display.heading("Lift", "lift")
-        display.chart("Lift chart", pipeline.validation, fit_charts.lift_chart, not FAMILIES[model.family].measured)
+        ratio = not FAMILIES[model.family].measured
+        display.chart("Lift chart", pipeline.validation, proof_charts.lift_chart, ratio)
+        if found.double_lift is not None:
+            display.heading("Double lift", "double_lift")
+            display.chart("Double lift chart", pipeline.validation, proof_charts.double_lift_chart, ratio)
