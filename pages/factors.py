@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import display, frame
-from bym2core.ui.sections import factors, policies, taking_away
+from bym2core.ui.sections import band_count, factors, policies, taking_away
 
 with frame.page("factors") as pipeline:
     frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
@@ -18,6 +18,7 @@ with frame.page("factors") as pipeline:
     if found:
         factors.change(pipeline, found)
         factors.tables(pipeline, found)
+        band_count.choosing(pipeline, found)
         taking_away.downloads(pipeline, found)
         policies.policy_file(pipeline, found)
         taking_away.code(pipeline)

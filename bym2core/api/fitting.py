@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
-from bym2core.analysis.checks.holdout import hold_out
+from bym2core.analysis.checks.proof import validate
+from bym2core.analysis.checks.scoring import Validation
 from bym2core.analysis.checks.sensitivity import prior_sensitivity
-from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.dispersion import sampling_density
 from bym2core.analysis.fitting import fit_model
 from bym2core.analysis.rating.delivery import CurrentFactors, delivered
@@ -252,19 +252,20 @@ class Fit:
         """`scores` (DIC, WAIC, leave-one-out, Moran's I), `areas` (PIT, residuals), `surprising` and `readings`."""
         return diagnose(self._smoothing)
 
-    def sensitivity(self, **settings: Any) -> pd.DataFrame:
+    def sensitivity(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
         """How far sigma, phi and the factors move under other reasonable priors. `settings` are those of `factors`."""
-        return prior_sensitivity(self._smoothing, FactorSettings().updated(settings))
+        given = None if current is None else CurrentFactors(current)
+        return prior_sensitivity(self._smoothing, FactorSettings().updated(settings), given)
 
-    def cross_validate(self, folds: int = 5, *, seed: int = 0, **settings: Any) -> Validation:
-        """Held-out deviance: `table`, `lift`, `verdict` and `notes`. `settings` are `bands` and `band_method`.
+    def cross_validate(
+        self, folds: int = 5, *, seed: int = 0, by: str = "rows", current: pd.Series | None = None, **settings: Any
+    ) -> Validation:
+        """The table that `factors` gives with these settings, scored on held-out rows or, `by="areas"`, whole areas.
 
-        With `time`, the last period is held out and forecast, and there are no folds or bands.
+        With `time`, the last period is held out and forecast, and there are no folds.
         """
-        if unknown := set(settings) - {"bands", "band_method"}:
-            raise InputError(f"Cross-validation takes bands and band_method, not {listing(sorted(unknown))}.")
-        smoothing, bands = self._smoothing, FactorSettings().updated(settings)
-        found = hold_out(smoothing) if smoothing.settings.time else cross_validate(smoothing, bands, folds, seed)
+        given = None if current is None else CurrentFactors(current)
+        found = validate(self._smoothing, given, FactorSettings().updated(settings), folds, seed, by)
         warn_of(found.notes)
         return found
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bym2core.analysis.checks.diagnostics import Diagnostics
-from bym2core.analysis.checks.validation import Validation
+from bym2core.analysis.checks.scoring import Validation
 from bym2core.analysis.rating.factors import Factors
 from bym2core.api.fitting import Fit
 from bym2core.api.notes import warn_of
@@ -91,18 +91,23 @@ class Study(Fit):
     def diagnostics(self) -> Diagnostics:
         return deepcopy(self._pipeline.diagnostics())
 
-    def sensitivity(self, **settings: Any) -> pd.DataFrame:
+    def sensitivity(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
         chosen = self._pipeline.settings.factors.updated(settings).values()
+        if current is not None:
+            return super().sensitivity(current=current, **chosen)
         return (self._aside.updated(**chosen) if settings else self._pipeline).sensitivity().copy()
 
-    def cross_validate(self, folds: int = 5, *, seed: int = 0, **settings: Any) -> Validation:
-        """With the study's own bands, the result also goes into its report and its saved file."""
-        chosen = self._pipeline.settings.factors
-        found = super().cross_validate(
-            folds, seed=seed, **{"bands": chosen.bands, "band_method": chosen.band_method} | settings
-        )
-        if found.held_out or not settings:
-            self._pipeline.keep_validation(deepcopy(found))
+    def cross_validate(
+        self, folds: int = 5, *, seed: int = 0, by: str = "rows", current: pd.Series | None = None, **settings: Any
+    ) -> Validation:
+        """Of the study's own table, the result also goes into its report and its saved file."""
+        own = self._pipeline.settings.factors
+        chosen = own.updated(settings)
+        if current is not None:
+            return super().cross_validate(folds, seed=seed, by=by, current=current, **chosen.values())
+        pipeline = self._pipeline if chosen == own else self._aside.updated(**chosen.values())
+        found = deepcopy(pipeline.validate(folds, seed, by=by))
+        warn_of(found.notes)
         return found
 
     def map(self, areas: GeoDataFrame | None = None) -> folium.Map:

@@ -19,6 +19,7 @@ from bym2core.workflow.other_tables import Reading
 from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import graph_record
+from bym2core.workflow.results import DEFAULT_SPLIT
 from bym2core.workflow.study_file import read_study
 
 
@@ -78,9 +79,10 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
         factors = pipeline.factors()
         diagnostics = pipeline.diagnostics(progress) if arguments.diagnostics else None
         sensitivity = pipeline.sensitivity(progress) if arguments.sensitivity else None
-        validation = (
-            None if arguments.validate is None else pipeline.validate(arguments.validate, arguments.seed, progress)
-        )
+        validation = None
+        if arguments.validate is not None or arguments.validate_by:
+            folds = DEFAULT_SPLIT[0] if arguments.validate is None else arguments.validate
+            validation = pipeline.validate(folds, arguments.seed, progress, arguments.validate_by or "rows")
         progress(1.0, "Writing the results")
         inputs = [*pipeline.inputs.sources(), *other_inputs]
         older = write_folder(arguments.out, result_files(pipeline, arguments.export), inputs)

@@ -104,6 +104,11 @@ def build_parser() -> argparse.ArgumentParser:
             metavar="FOLDS",
             help="cross-validate (default: 5 folds); with --time, forecast the last period from the others",
         )
+        each.add_argument(
+            "--validate-by",
+            choices=("rows", "areas"),
+            help="cross-validate by holding out rows (the default), or whole areas to test those without data",
+        )
         each.add_argument("--seed", type=int, default=0, metavar="N", help="the seed of the folds")
     _add_settings(graph, _GRAPH_GROUPS)
     _add_settings(fit, tuple(Settings().groups()))

@@ -18,8 +18,9 @@ def _checks(pipeline: Pipeline) -> dict[str, str]:
     if (found := pipeline.validation.finished()) and found.held_out:
         checks["--validate"] = "study.cross_validate()\n"
     elif found:
-        call = f"study.cross_validate({found.folds}, seed={found.seed})\n"
-        checks[f"--validate {found.folds} --seed {found.seed}"] = call
+        keyword, flag = (', by="areas"', " --validate-by areas") if found.by == "areas" else ("", "")
+        call = f"study.cross_validate({found.folds}, seed={found.seed}{keyword})\n"
+        checks[f"--validate {found.folds} --seed {found.seed}{flag}"] = call
     return checks
 
 

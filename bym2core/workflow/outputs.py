@@ -57,6 +57,8 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
         "sensitivity": pipeline.sensitivity.finished(),
         "validation": validation.table if validation else None,
         "lift": validation.lift if validation else None,
+        "double_lift": validation.double_lift if validation else None,
+        "band_counts": validation.band_counts if validation else None,
     }
     return {name: table for name, table in tables.items() if table is not None}
 
@@ -180,6 +182,8 @@ _OPTIONAL_TABLES = (
     "sensitivity",
     "validation",
     "lift",
+    "double_lift",
+    "band_counts",
 )
 
 

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bym2core.analysis.checks import proof
 from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
-from bym2core.analysis.checks.holdout import hold_out
+from bym2core.analysis.checks.refits import before_limits
+from bym2core.analysis.checks.scoring import Validation
 from bym2core.analysis.checks.sensitivity import prior_sensitivity
-from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.rating.delivery import CurrentFactors, delivered
 from bym2core.analysis.rating.factors import Factors, uncapped_factors
@@ -289,38 +290,49 @@ class Pipeline:
 
     @property
     def sensitivity(self) -> Step[pd.DataFrame]:
-        chosen = self.settings.factors
-        delivered = FactorSettings(
-            chosen.factor_of, chosen.period, chosen.base, chosen.with_covariates, floor=chosen.floor, cap=chosen.cap
-        )
-        return self.smoothing.then(prior_sensitivity, delivered, PROGRESS)
+        return self.smoothing.then(prior_sensitivity, self.settings.factors, self._any_current, PROGRESS)
 
     @property
-    def _bands(self) -> FactorSettings:
-        return FactorSettings(bands=self.settings.factors.bands, band_method=self.settings.factors.band_method)
+    def variation_by_count(self) -> Step[pd.DataFrame]:
+        chosen = proof.for_any_count(self.settings.factors)
+        return self.uncapped_factors.then(proof.variation_by_count, self.smoothing.output, self._any_current, chosen)
 
     @property
-    def _last_split(self) -> Step[tuple[int, int]]:
-        return self.smoothing.then(results.default_split, self._bands)
+    def _last_split(self) -> Step[tuple[int, int, str]]:
+        return self.smoothing.then(results.default_split)
 
-    def _validation_by(self, folds: int, seed: int) -> Step[Validation]:
+    def _validation_by(self, folds: int, seed: int, by: str) -> Step[Validation]:
+        """Its key holds the delivered table's, so no verdict can stand beside another table."""
+        chosen, fit, current = self.settings.factors, self.smoothing.output, self._any_current
         if self.settings.model.time:
-            return self.smoothing.then(hold_out, PROGRESS)
-        return self.smoothing.then(cross_validate, self._bands, folds, seed, PROGRESS)
+            folds, seed, by = 0, 0, "rows" if by == "period" else by
+        trials = self.smoothing.then(proof.trials_of, before_limits(chosen), folds, seed, by, PROGRESS).output
+        counts = self.variation_by_count.then(
+            proof.gain_by_count, trials, fit, current, proof.for_any_count(chosen), PROGRESS
+        )
+        return self.factors.then(proof.scored, trials, fit, current, chosen, counts.output)
 
     @property
     def validation(self) -> Step[Validation]:
-        """By the folds and seed that were last used for this fit and these bands. With time, the hold-out."""
-        return self._validation_by(*(self._last_split.finished() or results.DEFAULT_SPLIT))
+        """Of the delivered table, by the split that was last used for this fit. With time, the hold-out."""
+        fresh = self._validation_by(*(self._last_split.finished() or results.DEFAULT_SPLIT))
+        return self._earlier_validation if self._earlier_validation.finished() and not fresh.finished() else fresh
 
-    def validate(self, folds: int = 5, seed: int = 0, progress: Progress = no_progress) -> Validation:
-        found = self._validation_by(folds, seed)(progress)
-        self._last_split.put((folds, seed))
+    @property
+    def _earlier_validation(self) -> Step[Validation]:
+        return self.factors.then(results.earlier_validation)
+
+    def validate(self, folds: int = 5, seed: int = 0, progress: Progress = no_progress, by: str = "rows") -> Validation:
+        found = self._validation_by(folds, seed, by)(progress)
+        self._last_split.put((folds, seed, by))
         return found
 
     def keep_validation(self, found: Validation) -> None:
-        self._validation_by(found.folds, found.seed).put(found)
-        self._last_split.put((found.folds, found.seed))
+        if found.is_from_earlier_release:
+            self._earlier_validation.put(found)
+            return
+        self._validation_by(found.folds, found.seed, found.by).put(found)
+        self._last_split.put((found.folds, found.seed, found.by))
 
     def pinned_settings(self) -> Settings:
         """The settings with our guesses written in, so that they mean the same to a later release."""

@@ -71,6 +71,8 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
     if validation:
         record["validation"] = {
             "held_out": validation.held_out,
+            "by": validation.by,
+            "tested": validation.tested,
             "verdict": validation.verdict,
             "notes": validation.notes,
             "methods": validation.table.to_dict("index"),

@@ -2,7 +2,7 @@
 
 from bym2core.model.families import FAMILIES
 from bym2core.model.latent import MODELS
-from bym2core.viz.charts import fit_charts, plots, time_charts
+from bym2core.viz.charts import fit_charts, plots, proof_charts, time_charts
 from bym2core.viz.maps.layers import result_timeline
 from bym2core.viz.maps.period_layers import LASTING, TOTAL, has_drift
 from bym2core.viz.maps.small_multiples import small_multiples
@@ -40,7 +40,7 @@ def report_html(pipeline: Pipeline) -> str:
         "ranked": fit_charts.ranked_chart(estimate),
         "pit": fit_charts.pit_chart(diagnostics),
         "moran": fit_charts.moran_chart(diagnostics, "residual"),
-        "lift": fit_charts.lift_chart(validation, not FAMILIES[settings.family].measured) if validation else None,
+        "lift": proof_charts.lift_chart(validation, not FAMILIES[settings.family].measured) if validation else None,
         "change": None
         if changed is None
         else plots.change_chart(changed["change"].to_numpy(), changed["exposure"].to_numpy()),

@@ -14,7 +14,8 @@ import pandas as pd
 
 from bym2core import limits
 from bym2core.analysis.checks.diagnostics import Diagnostics
-from bym2core.analysis.checks.validation import Validation
+from bym2core.analysis.checks.scoring import Validation
+from bym2core.analysis.checks.verdicts import from_earlier_release
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.fitting import stored_fit
 from bym2core.analysis.over_time import OverTime
@@ -61,7 +62,11 @@ _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
     "account": (Account, ("join", "reconciliation")),
     "factors": (Factors, ("table", "bands", "scale", "variation_kept", "notes")),
     "diagnostics": (Diagnostics, ("scores", "areas", "readings", "area_periods")),
-    "validation": (Validation, ("table", "lift", "verdict", "notes", "folds", "seed", "held_out")),
+    "validation": (
+        Validation,
+        ("table", "lift", "verdict", "notes", "folds", "seed", "held_out", "by", "tested", "double_lift",
+         "band_counts"),
+    ),
 }  # fmt: skip
 
 
@@ -283,6 +288,8 @@ def _restore(pipeline: Pipeline, results: dict[str, Any]) -> None:
     if results["diagnostics"]:
         pipeline.diagnostics.put(_built("diagnostics", results["diagnostics"]))
     if results["validation"]:
-        pipeline.keep_validation(_built("validation", results["validation"]))
+        unsaid = {"by": "rows", "tested": "", "double_lift": None, "band_counts": None}
+        found, chosen = _built("validation", unsaid | results["validation"]), pipeline.settings
+        pipeline.keep_validation(found if found.tested else from_earlier_release(found, chosen.model, chosen.factors))
     if results["sensitivity"] is not None:
         pipeline.sensitivity.put(results["sensitivity"])

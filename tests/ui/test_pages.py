@@ -89,7 +89,7 @@ def test_diagnostics_compare_models_priors_and_held_out_data(user):
     comparison, sensitivity, validation = (table.value for table in user.app.table)
     assert sorted(comparison.index) == ["BYM", "BYM2", "Besag", "IID"]
     assert sensitivity.index[0] == "As fitted"
-    assert len(validation) == 5
+    assert len(validation) == 6
     assert user.pipeline.validation.finished().verdict in user.text("info")
     assert "2 folds" in user.text()
     assert "The report includes cross-validation" in user.go("factors").text()

@@ -12,6 +12,7 @@ from shapely import box
 
 from bym2core.viz import palettes
 from bym2core.viz.charts import plots as charts
+from bym2core.viz.charts import proof_charts
 from bym2core.viz.figures import render
 from bym2core.viz.maps import static as static_map
 from bym2core.viz.maps.outline import outline
@@ -39,7 +40,8 @@ FIGURES = {
     "ranked": lambda: charts.ranked_chart(RATIOS, RATIOS / 1.2, RATIOS * 1.2, ratio=True),
     "pit": lambda: charts.pit_chart(SHARES),
     "moran": lambda: charts.moran_chart(np.tile(VALUES, 50), np.tile(VALUES / 2, 50), NOT_MATHS),
-    "lift": lambda: charts.lift_chart(LIFT),
+    "lift": lambda: proof_charts.lift_panels(LIFT),
+    "band counts": lambda: proof_charts.band_count_chart(pd.DataFrame({"variation_kept": [0.6, 0.9]}, [2, 5]), 5),
     "change": lambda: charts.change_chart(VALUES, RATIOS),
     "map": lambda: static_map.static_map(OUTLINE, RISK, no_data=np.isnan(RISK.values)),
 }

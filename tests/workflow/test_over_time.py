@@ -141,8 +141,10 @@ def test_a_study_that_lacks_some_periods_is_damaged(pipeline):
         opened(rewritten(study_bytes(pipeline), "results/estimate/over_time/area_periods.parquet", shortened))
 
 
-def test_the_hold_out_outlasts_a_change_of_bands(pipeline):
-    assert pipeline.updated(bands=5).validation.finished() is pipeline.validation()
+def test_the_hold_out_is_of_the_bands_that_are_delivered(pipeline):
+    banded = pipeline.updated(bands=5)
+    assert banded.validation.finished() is None
+    assert "5 bands" in banded.validate().tested
 
 
 @pytest.mark.filterwarnings("ignore::bym2core.FitWarning")

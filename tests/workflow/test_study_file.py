@@ -161,7 +161,9 @@ def test_version_4_opens_whole_as_a_fit_without_time(no_fitting):
     for pipeline in (migrated, opened(study_bytes(migrated))):
         validation = pipeline.validation.finished()
         assert (validation.held_out, validation.folds) == (None, 2)
-        assert validation.verdict == old["results"]["validation"]["verdict"]
+        assert old["results"]["validation"]["verdict"] not in validation.verdict
+        assert "has not been tested" in validation.verdict
+        assert "earlier release" in validation.tested
         assert pipeline.diagnostics.finished().scores == old["results"]["diagnostics"]["scores"]
         assert pipeline.diagnostics().area_periods is None
         assert pipeline.estimate().over_time is pipeline.severity_estimate().over_time is None

@@ -8,7 +8,7 @@ from bym2core.analysis.rating.factors import Factors
 from bym2core.io.source import Source
 from bym2core.ui import display, state
 from bym2core.ui.form import Form
-from bym2core.ui.sections.diagnostics import can_validate, validation_button
+from bym2core.ui.sections.diagnostics import validation_button
 from bym2core.ui.text import plain
 from bym2core.workflow import views
 from bym2core.workflow.code import python_script, shell_command
@@ -29,20 +29,21 @@ def downloads(pipeline: Pipeline, factors: Factors) -> None:
                 display.download(export.title, export.file_name, export.mime, export.build)
     if pipeline.inputs.areas:
         _pictures(pipeline)
-    if can_validate(pipeline):
-        _proof(pipeline)
+    _proof(pipeline)
 
 
 def _proof(pipeline: Pipeline) -> None:
-    """Cross-validation scores the banded table too, so a change of bands leaves the report without it."""
+    """Validation scores the delivered table, so any change to that leaves the report without it."""
     if validation := pipeline.validation.finished():
         proof = "the hold-out of the last period" if validation.held_out else "cross-validation"
         st.caption(plain(f"The report includes {proof}. {validation.verdict}"))
+        if validation.is_from_earlier_release:
+            validation_button(pipeline)
         return
     if pipeline.settings.model.time:
-        st.caption("The report has no proof yet that this model can forecast.")
+        st.caption("The report has no proof yet that this table can forecast.")
     else:
-        st.caption("The report has no cross-validation yet for this model and these bands.")
+        st.caption("The report has no cross-validation yet for this table.")
     validation_button(pipeline)
 
 

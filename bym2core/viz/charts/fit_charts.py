@@ -6,7 +6,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bym2core.analysis.checks.diagnostics import Diagnostics
-from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.footing import smoothed_values
 from bym2core.analysis.hyperparameters import prior_curve
@@ -59,10 +58,6 @@ def moran_chart(diagnostics: Diagnostics, of: str, dark: bool = False) -> Figure
         return None
     values, lagged = pairs.to_numpy().T
     return plots.moran_chart(values, lagged, "Raw value" if of == "raw" else "Residual", dark)
-
-
-def lift_chart(validation: Validation, ratio: bool, dark: bool = False) -> Figure:
-    return plots.lift_chart(validation.lift, dark, ratio)
 
 
 def change_chart(factors: Factors, dark: bool = False) -> Figure:

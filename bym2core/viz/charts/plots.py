@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from bym2core.viz.figures import Theme, add_axes, add_legend, chart
+from bym2core.viz.figures import Theme, add_legend, chart
 from bym2core.viz.maps.classes import number_label
 
 REGIONS = (0.95, 0.8, 0.5)
@@ -172,38 +172,6 @@ def moran_chart(values: np.ndarray, lagged: np.ndarray, label: str, dark: bool =
         (line,) = axes.plot(ends, lagged.mean() + slope * (ends - values.mean()), color=theme.accent, linewidth=1.8)
         entries.append((line, f"Slope {number_label(round(slope, 2))}"))
     add_legend(axes, theme, entries)
-    return figure
-
-
-def lift_chart(lift: pd.DataFrame, dark: bool = False, ratio: bool = True) -> Figure:
-    """One panel for each `method`: `predicted` and `observed` relativities or differences by `group`, on one scale."""
-    figure, first, theme = chart(dark, "", "")
-    methods = list(lift.groupby("method", sort=False, observed=True))
-    if not methods:
-        return _empty(figure, first, theme)
-    columns = len(methods) if len(methods) <= 3 else 2 if len(methods) == 4 else 3
-    rows = -(-len(methods) // columns)
-    figure.set_size_inches(7.5 if columns > 1 else 6, 1.4 + 2.1 * rows)
-    first.remove()
-    cells = figure.add_gridspec(rows, columns)
-    panels: list[Axes] = []
-    for place, (method, groups) in enumerate(methods):
-        axes = add_axes(figure, theme, cells[place], sharey=panels[0] if panels else None)
-        groups = groups.sort_values("group")
-        axes.axhline(int(ratio), color=theme.muted, linewidth=0.8, linestyle=DASHED)
-        (predicted,) = axes.plot(groups["group"], groups["predicted"], ".-", color=theme.main, linewidth=1.6)
-        (observed,) = axes.plot(groups["group"], groups["observed"], "o", color=theme.accent, markersize=4.5)
-        axes.set_title(str(method), loc="left", fontsize=10, color=theme.text, parse_math=False)
-        axes.set_xlim(lift["group"].min() - 0.5, lift["group"].max() + 0.5)
-        axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
-        axes.tick_params(labelleft=place % columns == 0)
-        panels.append(axes)
-    figure.supxlabel("Group, from lowest predicted to highest", fontsize=10, color=theme.text)
-    figure.supylabel("Relativity" if ratio else "Difference", fontsize=10, color=theme.text)
-    labels = ["Predicted", "Observed in held-out data"]
-    figure.legend(
-        [predicted, observed], labels, loc="outside upper left", ncols=2, frameon=False, labelcolor=theme.text
-    )
     return figure
 
 
