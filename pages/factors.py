@@ -3,7 +3,7 @@
 import streamlit as st
 
 from bym2core.ui import display, frame, map_link
-from bym2core.ui.sections import change, factors, policies, taking_away, territories
+from bym2core.ui.sections import band_count, change, factors, policies, taking_away, territories
 
 with frame.page("factors") as pipeline:
     frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
@@ -20,6 +20,7 @@ with frame.page("factors") as pipeline:
     if found:
         change.changes(pipeline, found)
         factors.tables(pipeline, found)
+        band_count.choosing(pipeline, found)
         taking_away.downloads(pipeline, found)
         policies.policy_file(pipeline, found)
         taking_away.code(pipeline)
