@@ -161,8 +161,11 @@ def band_table(pipeline: Pipeline) -> Readable | None:
     table, titles = factors.bands.sort_index(), _titles(pipeline)
     if "uncapped_lower" in table:  # A clipped interval would pass for what is known.
         table = table.assign(lower=table["uncapped_lower"], upper=table["uncapped_upper"])
-    if factors.column == "limited_factor":
-        titles["factor"] = f"Mean {value_noun(pipeline)}"
+    if "limited_lowest" in table and (table["limited_lowest"] < table["limited_highest"]).any():
+        table = table.assign(lowest=table["limited_lowest"], highest=table["limited_highest"])
+        titles |= {"factor": f"Target {value_noun(pipeline)}", "lowest": "Lowest to use", "highest": "Highest to use"}
+    elif "uncapped" in table:
+        table, titles["factor"] = table.drop(columns=["lowest", "highest"]), titles["delivered"]
     return readable(table.filter(_BAND_COLUMNS), titles, _digits(factors))
 
 

@@ -149,7 +149,7 @@ def _adjustments(pipeline: Pipeline) -> str:
     factors, chosen, said = pipeline.factors(), pipeline.settings.factors, []
     if factors.variation_kept is not None:
         kept = f"{factors.variation_kept:.0%} of the variation between areas"
-        said.append(f"The {band_noun(pipeline)[1]} keep {kept}.")
+        said.append(f"{'The' if chosen.max_change is None else 'Before the limit, the'} {band_noun(pipeline)[1]} keep {kept}.")
     bounds = {"a floor": chosen.floor, "a cap": chosen.cap}
     if given := [f"{name} of {value:g}" for name, value in bounds.items() if value is not None]:
         said.append(f"It has {' and '.join(given)}.")
@@ -159,8 +159,6 @@ def _adjustments(pipeline: Pipeline) -> str:
         if (most := chosen.max_change) is not None:
             ends += f", under a limit of {f'{100 * most:g}%' if factors.multiplicative else f'{most:g}'}"
         said.append(f"{ends}." if np.any(change) else "Nothing changes from the current table.")
-    if factors.column == "limited_factor" and factors.bands is not None:
-        said.append(f"The limit holds for each area, so areas in one {band_noun(pipeline)[0]} may differ.")
     return " ".join(said)
 
 
