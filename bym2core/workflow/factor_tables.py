@@ -41,7 +41,7 @@ def read_factors(source: Source, reading: Reading) -> Table:
 
 
 def _current_reading(options: Options) -> Reading:
-    return Reading("Current values", "current_options", options, "current_id")
+    return Reading("Current factors", "current_options", options, "current_id")
 
 
 def current_table(source: Source | None, options: Options) -> Table:
@@ -75,7 +75,7 @@ def current_factors(
     with reading.errors():
         values, said = numbers(frame[column], table.decimal)
     if np.isinf(values).any():
-        raise InputError("The current values hold an infinite value. Correct it or leave it empty.")
+        raise InputError("The current factors hold an infinite value. Correct it or leave it empty.")
     values, notes = values.set_axis(found.given[found.codes]), (*read, *table.notes, *map(reading.reworded, said))
     if (found.area >= 0).any() or (larger := _within(ids, values.index)) is None:
         return CurrentFactors(values, found.area, (*notes, *found.notes), found.remedies)

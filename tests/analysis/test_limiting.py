@@ -36,7 +36,7 @@ def deliver(fits):
     def table(current=None, kind="frequency", **chosen):
         smoothing, key = fits[kind]._smoothing, (kind, chosen.get("base"))
         if key not in uncapped:
-            uncapped[key] = uncapped_factors(smoothing, FactorSettings(base=chosen.get("base")))
+            uncapped[key] = uncapped_factors(smoothing, FactorSettings(base=chosen.get("base")), True)
         current = None if current is None else CurrentFactors.of(current, None, None)
         return delivered(uncapped[key], smoothing, current, FactorSettings().updated(chosen))
 
@@ -110,6 +110,7 @@ def test_every_rule_holds_at_once(fits, deliver, kind, seed, sd, lacking, limit,
     assert differs or (table["band_factor"] == values).all()
     band = table["band"].to_numpy()
     np.testing.assert_array_equal(found.bands["factor"].loc[band], table["band_factor"])
+    assert found.bands["factor"].between(found.bands["lower"] - 1e-12, found.bands["upper"] + 1e-12).all()
     if minimum:
         assert found.bands["exposure_share"].min() >= minimum - 1e-12
     if method == "contiguous":

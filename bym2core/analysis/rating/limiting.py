@@ -38,7 +38,7 @@ def check_limit(limit: float, multiplicative: bool, has_current: bool) -> None:
         )
     if not has_current:
         raise InputError(
-            "A limit on change needs the current values to measure it from. Give their table.",
+            "A limit on change needs the current factors to measure it from. Give their table.",
             remedies=[Remedy.of("Set no limit", max_change=None)],
             asks_for="current",
         )
@@ -161,13 +161,13 @@ def _notes(factors: Factors, by_band: bool, settings: FactorSettings) -> Iterato
         yield "Each band still has one value. Bands are numbered in the order of their indicated values."
     else:
         yield Caution(
-            f"No one value for each band keeps all its areas within {size} of their current values. So the bands are "
+            f"No one value for each band keeps all its areas within {size} of their current factors. So the bands are "
             "the target, each area moves towards its band's value as far as the limit lets it, and values differ "
             "within a band. Use column 'limited_factor', not 'band_factor'.",
             asks_for="max_change",
         )
     if table["current"].isna().any():
-        yield "An area with no current value has no change to limit."
+        yield "An area with no current factor has no change to limit."
 
 
 def _size(limit: float, multiplicative: bool) -> str:
@@ -192,7 +192,7 @@ def _impossible(factors: Factors, old: np.ndarray, base: int | None, settings: F
     rules = [f"the {name} of {value:g}" for name in ("floor", "cap") if (value := getattr(settings, name)) is not None]
     text = (
         f"No table keeps to {' and '.join(rules)} with changes of at most {_size(limit, multiplicative)}. "
-        f"On the new table's footing the current values run from {low:.4g} to {high:.4g}, and lie outside in "
+        f"On the new table's footing the current factors run from {low:.4g} to {high:.4g}, and lie outside in "
         f"{counted(len(furthest), 'area')}: {listing(furthest)}."
     )
     remedies = []
