@@ -206,7 +206,7 @@ class FactorSettings(Group):
     move: tuple[str, ...] = option("entries", "put an area in the band of another, such as 1000=1050")
     max_change: float | None = option("number", "no area moves further from its current factor, such as 0.1")
     current_id: str | None = option("column", "the id column of the current factors (default: the one that overlaps)")
-    current_factor: str | None = option("column", "the column of current values (default: the one that we delivered)")
+    current_factor: str | None = option("column", "the column of current factors (default: that which we deliver)")
     current_options: tuple[tuple[str, Any], ...] = option(
         "named", "how the current factors are read, such as sheet=2024 or decimal=,", flag="current-option"
     )

@@ -22,7 +22,7 @@ _EFFECTS = {
     "unstructured": ("Unstructured part", "The part that is the area's own"),
 }
 _ENDS = {"observed_low": "Partly hidden: at least", "observed_high": "Partly hidden: at most"}
-_OUTLINED = ("band", "band_factor")
+_OUTLINED = ("band", "band_factor", "limited_factor")
 _ALL_PERIODS = ", all periods"
 _UNITS = {
     EffectScale.MULTIPLIER: "as a multiple of a typical area's rate",
@@ -176,7 +176,7 @@ def factor_quantities(
         ("band_factor", "Band's value" if factors.column == "band_factor" else "Band's value (the target)"),
         ("frequency_factor", "Frequency factor"),
         ("severity_factor", "Severity factor"),
-        ("current", "Current value"),
+        ("current", "Current factor"),
     ):
         if column in table:
             quantities.append(Quantity(column, name, table[column].to_numpy(), scale, shared="factors"))
