@@ -48,6 +48,12 @@ class Digits:
         return sign + size
 
     @property
+    def printf(self) -> str:
+        """A percentage is to be multiplied by 100 first."""
+        kind = f".{self.decimals}e" if self.scientific else f",.{self.decimals}f"
+        return f"%{'+' * self.signed}{kind}{'%%' * self.percent}"
+
+    @property
     def excel(self) -> str:
         decimals = ("." + "0" * self.decimals) * bool(self.decimals)
         size = f"0{decimals}E+00" if self.scientific else f"#,##0{decimals}{'%' * self.percent}"

@@ -22,6 +22,7 @@ _BAND_COLUMNS = (
     *("factor", "lowest", "highest", "uncapped", "lower", "upper", "areas", "exposure", "exposure_share"),
     *("observed", "observed_low", "observed_high", "expected", "raw_ratio", "raw_difference"),
 )
+_DETAILS = ("indicated", "frequency_factor", "severity_factor")
 _RATIO = Digits(3)
 
 
@@ -76,6 +77,9 @@ def _titles(pipeline: Pipeline) -> dict[str, str]:
         "upper": f"Upper {level}",
         "p_above": f"Chance above {int(factors.multiplicative)}",
         "uncapped": "Estimate before limits",
+        "indicated": "Without the limit",
+        "frequency_factor": "Frequency part",
+        "severity_factor": words_of(pipeline).said("Severity part"),
         "lowest": "Lowest area",
         "highest": "Highest area",
         "exposure": exposure.capitalize(),
@@ -94,21 +98,21 @@ def _digits(factors: Factors) -> dict[str, Digits]:
     value = _RATIO if factors.multiplicative else Digits.suiting(factors.table["factor"])
     change = CHANGE if factors.multiplicative else Digits(value.decimals, signed=True)
     return {
-        **dict.fromkeys((*_VALUES, "raw_ratio", "raw_difference"), value),
+        **dict.fromkeys((*_VALUES, *_DETAILS, "raw_ratio", "raw_difference"), value),
         **dict.fromkeys(("change", "indicated_change"), change),
         **dict.fromkeys(("exposure_share", "indicated_share"), SHARE),
         "p_above": PROBABILITY,
     }
 
 
-def _areas(pipeline: Pipeline) -> pd.DataFrame:
+def _areas(pipeline: Pipeline, in_full: bool = False) -> pd.DataFrame:
     """Where caps, bands or a limit change what an area is given, that stands apart from its own estimate."""
     factors = pipeline.factors()
     table, shown = factors.table, factors.shown
     given = pd.DataFrame({"delivered": factors.values}, table.index)
     adjusted = factors.column != "factor" or "uncapped" in table
     parts = [table.filter(["band"]), *[given] * adjusted, shown, table.filter(["current", "change", "exposure"])]
-    found = pd.concat(parts, axis=1)
+    found = pd.concat([*parts, *[table.filter(_DETAILS)] * in_full], axis=1)
     if table["no_data"].any():
         found["no_data"] = np.where(table["no_data"], "yes", "")
     return by_area(found, area_names(pipeline))
@@ -119,14 +123,15 @@ def _of_areas(pipeline: Pipeline, table: pd.DataFrame) -> Readable:
     return readable(table, titles, _digits(pipeline.factors()))
 
 
-def factor_table(pipeline: Pipeline) -> Readable:
-    return _of_areas(pipeline, _areas(pipeline))
+def factor_table(pipeline: Pipeline, in_full: bool = False) -> Readable:
+    """`in_full` adds the columns that a printed page has no room for."""
+    return _of_areas(pipeline, _areas(pipeline, in_full))
 
 
-def area_table(pipeline: Pipeline) -> Readable:
+def area_table(pipeline: Pipeline, in_full: bool = False) -> Readable:
     """The table that the documents lead with."""
     risks = risks_of(pipeline)
-    return factor_table(pipeline) if risks is None else _of_risks(risks, by_area(_risks(pipeline, risks), None))
+    return factor_table(pipeline, in_full) if risks is None else _of_risks(risks, by_area(_risks(pipeline, risks), None))
 
 
 def _risks(pipeline: Pipeline, risks: Risks) -> pd.DataFrame:
@@ -188,7 +193,7 @@ def validation_table(pipeline: Pipeline, validation: Validation) -> Readable:
     deviance = Digits.suiting(validation.table["gain_se"])
     deviance = deviance if deviance.scientific else Digits(max(deviance.decimals - 1, 0))
     digits = dict.fromkeys(("deviance", "se", "gain", "gain_se"), deviance) | {"gini": _RATIO, "gini_se": _RATIO}
-    return readable(validation.table.rename(index=words_of(pipeline).said), titles, digits)
+    return readable(validation.table.dropna(axis=1, how="all").rename(index=words_of(pipeline).said), titles, digits)
 
 
 def parameter_table(estimate: Estimate) -> Readable:

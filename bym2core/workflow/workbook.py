@@ -43,8 +43,8 @@ def _reading_sheets(pipeline: Pipeline) -> dict[str, Readable]:
     changes, validation = reading_tables.change_tables(pipeline), pipeline.validation.finished()
     has_second = reading_tables.risks_of(pipeline) and reading_tables.shows_factors(pipeline)
     sheets = {
-        "By area": reading_tables.area_table(pipeline),
-        "Balanced ratios": reading_tables.factor_table(pipeline) if has_second else None,
+        "By area": reading_tables.area_table(pipeline, in_full=True),
+        "Balanced ratios": reading_tables.factor_table(pipeline, in_full=True) if has_second else None,
         f"By {reading_tables.band_noun(pipeline)[0]}": reading_tables.band_table(pipeline),
         "By size of change": changes.get("changes"),
         "Largest changes": changes.get("movers"),
