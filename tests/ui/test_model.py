@@ -104,8 +104,8 @@ def test_gaussian_results_are_called_differences(user):
     assert "Choose the column of current factors" in user.text("info")
     table = user.set("Its factor column", "b").app.dataframe[0].value
     assert user.text("title") == "Additive differences"
-    assert {"difference", "change"} <= set(table)
-    assert "factor" not in table
+    assert {"Additive difference", "Change"} <= set(table)
+    assert "Factor" not in table
 
 
 @pytest.mark.filterwarnings("ignore::bym2core.messages.FitWarning")

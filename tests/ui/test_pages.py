@@ -99,7 +99,7 @@ def test_diagnostics_compare_models_priors_and_held_out_data(user):
 def test_severity_has_its_own_map_and_factors(user):
     user.holding("motor", fitted=True, cost="cost", rating_factors=["cover"]).go("results")
     assert len(user.app.get("iframe")) == 2
-    assert "severity_factor" in user.go("factors").app.dataframe[0].value
+    assert "Severity part" in user.go("factors").app.dataframe[0].value
     assert "severity multiplier" in user.set("Factors of", "severity").text()
     user.go("model").set("Cost of claims", "")
     assert user.settings["factor_of"] is None

@@ -72,7 +72,7 @@ def test_results_factors_proof_and_report_of_the_sample(user):
     user.opened.clear()
     assert "The table for 2024" in user.go("factors").text("subheader")
     truth = pd.read_csv(sample_path("drift_truth.csv")).pivot(index="postcode", columns="year", values="lasting_effect")
-    first = user.set("Period", "2017").app.dataframe[0].value["log_factor"]
+    first = np.log(user.set("Period", "2017").app.dataframe[0].value.set_index("Area")["Factor"])
     assert first.corr(truth[2017]) > first.corr(truth[2024]) + 0.1
     assert "The table for 2025 (forecast)" in user.set("Period", "2025").text("subheader")
     assert "Territory factor, 2025 (forecast)" in user.app.get("iframe")[0].proto.srcdoc

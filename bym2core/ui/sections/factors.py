@@ -3,10 +3,9 @@
 from contextlib import suppress
 from functools import partial
 
-import pandas as pd
 import streamlit as st
 
-from bym2core.analysis.rating.factors import UNCAPPED_COLUMNS, Factors
+from bym2core.analysis.rating.factors import Factors
 from bym2core.messages import ChoiceNeeded, InputError
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale
@@ -14,9 +13,10 @@ from bym2core.ui import display, remedies, state
 from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
 from bym2core.ui.sections import territories
+from bym2core.ui.tables import show_table
 from bym2core.ui.text import plain
 from bym2core.viz.maps.period_layers import period_titles
-from bym2core.workflow import views
+from bym2core.workflow import reading_tables, views
 from bym2core.workflow.pipeline import Pipeline
 
 _TARGETS = {"frequency": "Frequency", "severity": "Severity"}
@@ -66,28 +66,12 @@ def factor_map(pipeline: Pipeline, factors: Factors) -> None:
 def tables(pipeline: Pipeline, factors: Factors) -> None:
     period = views.period_title(pipeline)
     display.heading(plain(f"The table for {period}") if period else "The table")
-    table = _for_reading(factors)
-    if "uncapped" in table:
+    if "uncapped" in factors.table:
         st.caption("The interval is that of the uncapped value: a floor, cap or limit adds nothing to what is known.")
-    if factors.column != "factor":
-        st.caption(plain(f"The value to use is {factors.column}."))
-    if names := pipeline.names():
-        table.insert(0, "name", names)
-    display.large_table(table if factors.multiplicative else table.rename(columns={"factor": "difference"}))
-    if factors.bands is not None:
+    show_table(reading_tables.factor_table(pipeline, in_full=True))
+    if (bands := reading_tables.band_table(pipeline)) is not None:
         display.heading("Bands", "bands")
-        display.large_table(factors.bands)
-
-
-def _for_reading(factors: Factors) -> pd.DataFrame:
-    """The value to use comes first, and clipped intervals are left to the file."""
-    table, first = factors.table.drop(columns="scale", errors="ignore"), [factors.column]
-    if "uncapped" in table:
-        table = table.drop(columns=["lower", "upper", "p_above"])
-        first += UNCAPPED_COLUMNS.values()
-    if factors.column == "limited_factor":
-        first[1:1] = "current", "change", "indicated"
-    return table[[*first, *table.columns.drop(first)]].dropna(axis=1, how="all")
+        show_table(bands)
 
 
 def _choose_base(pipeline: Pipeline, base: str | None) -> None:

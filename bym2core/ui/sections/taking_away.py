@@ -8,8 +8,10 @@ from bym2core.analysis.rating.factors import Factors
 from bym2core.io.source import Source
 from bym2core.ui import display, state
 from bym2core.ui.sections.diagnostics import validation_button
+from bym2core.ui.sections.documents import title_and_author
 from bym2core.ui.sections.figure import figure
 from bym2core.ui.text import plain
+from bym2core.workflow.area_names import named_factors
 from bym2core.workflow.code import python_script, shell_command
 from bym2core.workflow.outputs import EXPORTS
 from bym2core.workflow.pipeline import Pipeline
@@ -19,8 +21,9 @@ _PICTURES = ("png", "svg")
 
 def downloads(pipeline: Pipeline, factors: Factors) -> None:
     display.heading("Downloads")
+    title_and_author(pipeline)
     with st.container(horizontal=True):
-        display.download_csv("CSV", "factors.csv", lambda latest: latest.factors().table, type="primary")
+        display.download_csv("CSV", "factors.csv", named_factors, type="primary")
         if factors.bands is not None:
             display.download_csv("Bands (CSV)", "bands.csv", lambda latest: latest.factors().bands)
         for name, export in EXPORTS.items():
