@@ -30,8 +30,9 @@ def explanations(pipeline: Pipeline, diagnostics: Diagnostics) -> Explanations:
     proof = [
         "Lower deviance is better, and the gain is how far it falls from that of a table that treats all areas alike. "
         "The methods meet the same held-out data, so a gain is known far more closely than either deviance.",
-        "Gini says how well a method ranks the held-out data from low to high. It is small wherever chance rules.",
     ]
+    if (validation := pipeline.validation.finished()) and not validation.is_from_earlier_release:
+        proof.append("Gini says how well a method ranks the held-out data. It is small wherever chance rules.")
     priors = of_priors(pipeline.estimate().facts["priors"])
     return Explanations(_of_table(pipeline), proof, _of_parameters(pipeline), priors, scores, _limits(pipeline))
 

@@ -196,7 +196,11 @@ def _phi(pipeline: Pipeline) -> str:
 
 def _proof(pipeline: Pipeline) -> str:
     if validation := pipeline.validation.finished():
-        return validation.verdict
+        if risks_of(pipeline) is None:
+            return validation.verdict
+        if shows_factors(pipeline):
+            return f"The test is of the second table, and not of the first. {validation.verdict}"
+        return f"The test is of the areas' smoothed effects, on which the table rests. {validation.verdict}"
     test = "hold out the last period" if pipeline.settings.model.time else "cross-validate"
     return (
         f"This table has not been tested on held-out data. To test it, {test} on the app's Diagnostics page, "

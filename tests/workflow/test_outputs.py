@@ -57,7 +57,7 @@ class Page(HTMLParser):
 
 def test_csv_keeps_every_digit(pipeline, files):
     found = pd.read_csv(io.BytesIO(files["factors.csv"]), index_col="id")
-    pd.testing.assert_frame_equal(found, pipeline.factors().table, rtol=1e-14)
+    pd.testing.assert_frame_equal(found.drop(columns="name"), pipeline.factors().table, rtol=1e-14)
 
 
 @pytest.mark.parametrize("kind", ["gpkg", "geojson", "shp"])
@@ -81,10 +81,10 @@ def test_workbook_has_its_sheets_and_no_formula(pipeline, files):
 
 def test_report_is_complete_self_contained_and_keeps_names_as_text(pipeline, files):
     page = Page(files["report.html"])
-    assert {*HOSTILE, "<u>=B1</u>", "Data audit", "Diagnostics", "Validation", "Bands"} <= set(page.texts)
+    assert {*HOSTILE, "<u>=B1</u>", "Data audit", "Diagnostics", "Validation", "Band"} <= set(page.texts)
     assert not page.tags & {"script", "b", "i", "u", "link"}
     assert len(page.addresses) > 10
-    assert all(address.startswith("data:image/png") for address in page.addresses)
+    assert all(address.startswith(("data:image/png", "#")) for address in page.addresses)
     text = "".join(page.texts)
     for wanted in (RESPONSE, pipeline.inputs.data.digest, pipeline.validation.finished().verdict, "--validate 2"):
         assert wanted in text

@@ -12,7 +12,7 @@ import pytest
 import bym2core as bc
 from bym2core.analysis import smoothing
 from bym2core.cli.main import main
-from bym2core.workflow import outputs
+from bym2core.workflow import workbook
 from bym2core.workflow.code import python_script, shell_command
 from bym2core.workflow.comparison import compare_models
 from bym2core.workflow.outputs import EXPORTS, result_files, write_folder
@@ -64,7 +64,7 @@ def test_periods_are_text_in_the_workbook(files):
 
 
 def test_a_table_too_long_for_a_sheet_is_left_out_and_said(pipeline, monkeypatch):
-    monkeypatch.setattr(outputs, "_MOST_AREA_PERIODS", 110)
+    monkeypatch.setattr(workbook, "_MOST_AREA_PERIODS", 110)
     sheets = pd.read_excel(io.BytesIO(EXPORTS["xlsx"].build(pipeline)), sheet_name=None, engine="calamine")
     assert "Area periods" not in sheets
     assert "area_periods.csv has 125 rows, too many for a sheet." in sheets["Method"]["value"].tolist()
