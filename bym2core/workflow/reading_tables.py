@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from bym2core.analysis.checks.diagnostics import Diagnostics
-from bym2core.analysis.checks.validation import Validation
+from bym2core.analysis.checks.scoring import Validation
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.rating.movement import exposure_by_change, largest_movers
