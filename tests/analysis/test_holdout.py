@@ -6,11 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
+from sklearn.metrics import mean_tweedie_deviance
 
 import bym2core as bc
 from bym2core.analysis.checks import holdout, scoring
 from bym2core.analysis.checks.forecasts import FORECAST, LATEST, POOLED
-from bym2core.analysis.checks.scoring import DELIVERED, NO_TERRITORY, total
+from bym2core.analysis.checks.scoring import CURRENT, DELIVERED, NO_TERRITORY, total
 from bym2core.model.families import FAMILIES
 from bym2core.settings import FactorSettings
 from tests.analysis.panels import HELD_OVER_TIME, fit_panel, panel
@@ -49,6 +50,23 @@ def test_the_scores_are_those_of_fits_that_never_saw_the_last_period(years):
     assert found.table["deviance"].to_dict() == pytest.approx(expected | {DELIVERED: expected[FORECAST]}, rel=1e-4)
     assert found.held_out == "2019"
     assert any(note.startswith("1 area had no earlier data") for note in found.notes)
+
+
+def test_the_delivered_table_of_pure_premium_is_the_one_that_the_earlier_periods_give():
+    table, graph = panel(each=4, years=(2017, 2018, 2019, 2020))
+    chosen = {"cap": 1.2, "bands": 3}
+    flat = pd.Series(1.0, graph.ids)
+    found = fit_panel(table, graph, cost="cost").cross_validate(current=flat, **chosen)
+    early, last = table[table["year"] < 2020], table[table["year"] == 2020]
+    factor = fit_panel(early, graph, cost="cost", forecast=1).factors(period="2020", **chosen)["band_factor"]
+    rate, shape, weight = last["cost"] / last["exposure"], last["area"].map(factor), last["exposure"]
+    predicted = shape * (weight * rate / shape**0.5).sum() / (weight * shape**0.5).sum()
+    expected = mean_tweedie_deviance(rate, predicted, sample_weight=weight, power=1.5) * weight.sum()
+    assert found.table.loc[DELIVERED, "deviance"] == pytest.approx(expected, rel=1e-4)
+    assert found.table.loc[CURRENT, ["gain", "gini"]].tolist() == pytest.approx([0, 0], abs=1e-5)
+    assert len(found.double_lift) == 10
+    with pytest.raises(bc.InputError, match="pool the periods"):
+        fit_panel(table, graph).cross_validate(by="areas")
 
 
 def test_the_earlier_periods_keep_the_whole_tables_step():

@@ -103,7 +103,7 @@ def test_pricing_from_policies_to_the_report(visitor):
     factors = table(visitor.download("CSV"))
     assert (factors["factor"].max(), factors["band"].nunique()) == (1.5, 5)
     assert factors["change"].notna().all()
-    visitor.click("Cross-validate", until="predicts unseen data better")
+    visitor.click("Cross-validate", until="Tested: ")
     report = visitor.download("Report").decode()
     wanted = ("Territory rating report", "2 folds", "BYM2 in 5 bands", "driver_age")
     assert [text for text in wanted if text not in report] == []
