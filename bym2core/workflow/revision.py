@@ -27,6 +27,7 @@ _BY_AREA_ID = (
     "add_links",
     "remove_links",
     "base",
+    "move",
     "drop_unmatched",
     "assign",
     "id_rule",
@@ -74,6 +75,7 @@ def revised(pipeline: Pipeline, **changes: Any) -> Pipeline:
     before = pipeline.settings.values()
     changed = [name for name, value in changes.items() if value != before[name]]
     cleared = [other for name in changed for other in _CLEARED_BY.get(name, ())]
+    cleared += ["band_minimum", "move"] * ("bands" in changed and changes["bands"] is None)
     cleared += _cleared_for_time(pipeline, {name: changes[name] for name in changed})
     pipeline = pipeline.updated(**dict.fromkeys(cleared) | changes)
     model = pipeline.settings.model
