@@ -74,7 +74,13 @@ def test_every_rule_holds_at_once(fits, deliver, kind, seed, sd, lacking, limit,
     neutral = float(kind != "gaussian")
     chosen = {"base": base, "bands": bands, "band_method": method, "band_minimum": bands and minimum}
     chosen |= {"floor": room and neutral - room, "cap": room and neutral + room}
-    free = deliver(None, kind, **chosen)
+    try:
+        free = deliver(None, kind, **chosen)
+    except bc.InputError as problem:
+        # A tight cap can leave too few different values for so many bands of that size.
+        assert minimum
+        chosen |= problem.remedies[0]
+        free, minimum = deliver(None, kind, **chosen), chosen["band_minimum"]
     current = noisy(free, seed, sd).sample(len(free.table) - lacking, random_state=seed)
     try:
         found = deliver(current, kind, max_change=limit, **chosen)

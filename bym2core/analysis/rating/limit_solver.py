@@ -19,6 +19,7 @@ import numpy as np
 _BISECTIONS = 64  # Halves any range down to rounding error.
 _LEVEL_ROUNDS = 30
 _ROUNDING = 1e-13
+_MEAN_ROUNDING = 1e-15
 _TOLERANCE = 1e-11
 
 
@@ -149,7 +150,7 @@ class _Groups:
 
     def _root(self, rising: Callable[[float], float], start: float) -> float:
         """The nearest to `start`, since areas without weight follow a shift that the others may not feel."""
-        gap, rounding = rising(start), _ROUNDING * self.problem.unit
+        gap, rounding = rising(start), _MEAN_ROUNDING * self.problem.unit
         if abs(gap) <= rounding:
             return start
         if gap < 0:
