@@ -135,13 +135,14 @@ def chart(name: str, source: Step[Any], draw: Callable[..., Figure | None], *opt
 
 
 @keeping(32)  # Every chart of every page, for two fits.
-def _picture(value: Any, draw: Callable[..., Figure | None], options: tuple[Hashable, ...], dark: bool, words: Words) -> bytes | None:
+def _picture(
+    value: Any, draw: Callable[..., Figure | None], options: tuple[Hashable, ...], dark: bool, words: Words
+) -> bytes | None:
     drawn = draw(value, *options, dark)
     if drawn is None:
         return None
     for text in drawn.findobj(Text):
-        if text.get_text() not in options:  # An option may be the name of the user's column.
-            text.set_text(words.said(text.get_text()))
+        text.set_text(words.said(text.get_text()))
     # A change of theme does not redraw the page, and the chart must stay legible until something does.
     drawn.set_facecolor(_DARK_PAGE if dark else "white")
     return render(drawn)

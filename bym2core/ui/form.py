@@ -75,7 +75,9 @@ class Form:
 
     def radio(self, label: str, name: str, titles: Mapping[Any, str], **look: Any) -> Any:
         value, titles = self.values[name], _worded(titles)
-        st.radio(said(label), list(titles), list(titles).index(value), titles.__getitem__, **self._bound(name, value) | look)
+        st.radio(
+            said(label), list(titles), list(titles).index(value), titles.__getitem__, **self._bound(name, value) | look
+        )
         return value
 
     def switch(self, label: str, name: str, **look: Any) -> bool:

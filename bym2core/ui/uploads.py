@@ -39,7 +39,9 @@ class _Offer:
 
 def received(label: str, name: str, about: str, several: bool = False) -> tuple[Source, ...]:
     """The files that have just arrived. The uploader then starts empty, so the caller must keep them and rerun."""
-    files: Any = st.file_uploader(said(label), key=fresh_key(f"upload {name}"), help=said(about), accept_multiple_files=several)
+    files: Any = st.file_uploader(
+        said(label), key=fresh_key(f"upload {name}"), help=said(about), accept_multiple_files=several
+    )
     if not files:
         return ()
     fresh_key(f"upload {name}", renew=True)

@@ -2,12 +2,11 @@
 
 from bym2core.ui import state
 from bym2core.viz.wording import Words
-from bym2core.workflow.rows import used_columns
-from bym2core.workflow.views import words_of
+from bym2core.workflow.field_words import words_for
 
 
 def words() -> Words:
-    return words_of(state.visit().pipeline)
+    return words_for(state.visit().pipeline.settings)
 
 
 def is_health() -> bool:
@@ -15,5 +14,5 @@ def is_health() -> bool:
 
 
 def said(text: str) -> str:
-    """For our own text. A label that is just the name of one of the model's columns is the user's."""
-    return text if text in used_columns(state.visit().pipeline.settings.model) else words().said(text)
+    """For our own text only."""
+    return words().said(text)

@@ -2,7 +2,12 @@
 
 import math
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True)
@@ -15,6 +20,13 @@ class Words:
     rewording: tuple[tuple[str, str], ...] = ()
     """Our messages are written once, in the words of pricing. These pairs put them into this field's."""
 
+    def keeping(self, names: Iterable[str]) -> "Words":
+        """Without the terms that occur in these names of the user's."""
+        written = " | ".join(names).lower()
+        return replace(
+            self, rewording=tuple(pair for pair in self.rewording if not re.search(rf"\b{pair[0]}\b", written))
+        )
+
     def said(self, text: str) -> str:
         """Our own text in this field's words. Whatever is quoted, or written as code or a file name, stays."""
         if not self.rewording:
@@ -22,7 +34,8 @@ class Words:
         meanings = dict(self.rewording)
 
         def reworded(found: re.Match[str]) -> str:
-            if not found["term"]:
+            # A capital inside a sentence is part of a name, as in Northern Territory.
+            if not found["term"] or (found["term"][0].isupper() and re.search(r"\w $", text[: found.start()])):
                 return found[0]
             new = meanings[found["term"].lower()]
             return new[0].upper() + new[1:] if found["term"][0].isupper() else new
@@ -30,15 +43,24 @@ class Words:
         terms = "|".join(map(re.escape, sorted(meanings, key=len, reverse=True)))
         return re.sub(_TERM.format(terms), reworded, text, flags=re.IGNORECASE | re.ASCII)
 
+    def labelled(self, table: "pd.DataFrame") -> "pd.DataFrame":
+        """One of our tables with its labels in this field's words, for showing."""
 
-_TERM = r"(?<!\w)'.*?'(?!\w)|`.*?`|(?<![\w/=])(?<!--)(?P<term>{})(?![\w=\[]|\.\w)"
+        def title(name: object) -> object:
+            spaced = str(name).replace("_", " ")
+            return name if self.said(spaced) == spaced else self.said(spaced)
+
+        return table.rename(index=title, columns=title)
+
+
+_TERM = r"(?<!\w)'.*?'(?!\w)|`.*?`|\[.*?\]|(?<![\w/=])(?<!--)(?P<term>{})(?![\w=\[]|\.\w)"
 
 _FOR_HEALTH = {
     "no territory": "no area effect",
     "without territory": "without area effects",
     "territory effect": "area effect",
-    "territory factor": "area ratio",
-    "territory factors": "area ratios",
+    "territory factor": "balanced ratio",
+    "territory factors": "balanced ratios",
     "priced as territory": "taken for a lasting risk",
     "to territory": "to the area",
     "so that territory": "so that the map",
@@ -48,6 +70,7 @@ _FOR_HEALTH = {
     "a rating factor": "an adjusting variable",
     "rating factors": "adjusting variables",
     "model's factors": "model's variables",
+    "each factor": "each balanced ratio",
     "factor": "ratio",
     "factors": "ratios",
     "relativity": "rate ratio",
@@ -70,13 +93,15 @@ _FOR_HEALTH = {
     "premium": "cost",
     "tariff": "baseline",
     "portfolio": "population",
-    "price": "show",
+    "price the": "show the",
     "priced": "shown",
 }
 
 WORDS = {
     "pricing": Words("claims", "exposure", "territory factor", "Territory factors", "Territory rating report"),
-    "health": Words("cases", "population", "relative risk", "Relative risks", "Disease mapping report", tuple(_FOR_HEALTH.items())),
+    "health": Words(
+        "cases", "population", "balanced ratio", "Relative risks", "Disease mapping report", tuple(_FOR_HEALTH.items())
+    ),
 }
 
 TIME_SYMBOLS = {

@@ -4,7 +4,6 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from bym2core.ids import column_named
 from bym2core.io.tables.numbers import numbers, numbers_among

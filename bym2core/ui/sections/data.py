@@ -104,6 +104,6 @@ def _guessed_data_id(pipeline: Pipeline) -> str:
 
 
 def _preview(frame: pd.DataFrame) -> None:
-    display.large_table(frame.head(_ROWS_PREVIEWED), 250)
+    display.large_table(frame.head(_ROWS_PREVIEWED), 250, is_ours=False)
     if len(frame) > _ROWS_PREVIEWED:
         st.caption(plain(f"The first {_ROWS_PREVIEWED} of {len(frame):,} rows."))

@@ -43,7 +43,11 @@ _TWO_STAGES = ("rating_factors", "expected", "strata")
 def response(pipeline: Pipeline) -> None:
     display.heading("What to model")
     form, model, numeric = Form.of_settings(), pipeline.settings.model, columns_of(pipeline).numeric
-    offered = {name: each.data_title for name, each in FAMILIES.items() if name == model.family or not (is_health() and each.in_money)}
+    offered = {
+        name: each.data_title
+        for name, each in FAMILIES.items()
+        if name == model.family or not (is_health() and each.in_money)
+    }
     form.select("Family", "family", offered)
     form.select("Response", "response", numeric, "Choose a column")
     others = [name for name in numeric if name != model.response]
@@ -91,7 +95,10 @@ def adjustment(pipeline: Pipeline) -> None:
     workflow = _workflow(pipeline)
     if FAMILIES[model.family].two_stages:
         offered = [name for name in _WORKFLOWS if name != "rating_factors" or name == workflow or not is_health()]
-        titles, captions = {name: _WORKFLOWS[name][0] for name in offered}, [said(_WORKFLOWS[name][1]) for name in offered]
+        titles, captions = (
+            {name: _WORKFLOWS[name][0] for name in offered},
+            [said(_WORKFLOWS[name][1]) for name in offered],
+        )
         chooser = Form({"workflow": workflow}, _choose_workflow)
         chooser.radio("Method", "workflow", titles, captions=captions)
     if workflow == "expected":

@@ -12,6 +12,15 @@ from bym2core.workflow import views
 from bym2core.workflow.pipeline import Pipeline
 
 
+def main(pipeline: Pipeline) -> None:
+    """It comes before the balanced table, which is for bands and limits and has another reference."""
+    table(pipeline)
+    display.show_map(pipeline, views.risks_page, "Map of risks", 560)
+    st.divider()
+    display.heading("Balanced ratios, bands and downloads")
+    st.caption("The period and the interval chosen here hold for the table above too. The rest do not change it.")
+
+
 def table(pipeline: Pipeline) -> None:
     with display.reported():
         risks, period = pipeline.risks(), views.period_title(pipeline)
@@ -26,7 +35,9 @@ def table(pipeline: Pipeline) -> None:
 
 def standard(pipeline: Pipeline) -> None:
     with st.expander("Rates of an outside standard", expanded=bool(pipeline.inputs.standard)):
-        about = "A row for each stratum, with cases and population, or a rate. Without it, the map's own rates are used."
+        about = (
+            "A row for each stratum, with cases and population, or a rate. Without it, the map's own rates are used."
+        )
         uploads.uploader("Standard (optional)", "standard", about)
         st.caption(about)
         if not pipeline.inputs.standard:

@@ -163,12 +163,16 @@ def reconciliation(pipeline: Pipeline) -> None:
     with right, display.reported():
         found = pipeline.tally()
         events = "Cost" if family.in_money else words_of(pipeline).events.capitalize()
-        _account(found.reconciliation.rename(columns={"rows": "Rows", "events": events, "exposure": worded("Exposure")}))
+        _account(
+            found.reconciliation.rename(columns={"rows": "Rows", "events": events, "exposure": worded("Exposure")})
+        )
         display.notes([note for note in found.notes if note not in found.join.notes], "How the rows were counted")
 
 
 def _account(table: pd.DataFrame) -> None:
-    shown = table.rename(index=lambda item: f"**{item}**" if item in (IN_FILE, USED) else plain(worded(item))).rename_axis(None)
+    shown = table.rename(
+        index=lambda item: f"**{item}**" if item in (IN_FILE, USED) else plain(worded(item))
+    ).rename_axis(None)
     styled = shown.style.format(_written).format(
         partial(_written, is_change=True), subset=(shown.index[1:-1], shown.columns)
     )
