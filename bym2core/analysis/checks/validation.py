@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from bym2core.analysis.baseline.expected import complete_counts, one_stage
+from bym2core.analysis.baseline.expected import STANDARD_RATE, complete_counts, one_stage
 from bym2core.analysis.baseline.glm import log_link_glm
 from bym2core.analysis.checks.scoring import NO_TERRITORY, lift, score_table, terms_for, total
 from bym2core.analysis.rating.bands import assign_bands, band_factors
@@ -139,6 +139,7 @@ def _complete_rows(smoothing: Smoothing, random: np.random.Generator) -> tuple[D
         low, high = rows.low[hidden], rows.high[hidden]
         y[hidden] = np.clip(np.nan_to_num(count.ppf(random.uniform(count.cdf(low - 1), count.cdf(high)))), low, high)
     needed = list(dict.fromkeys([*settings.joint_terms, *settings.rating_factors, *settings.strata]))
+    needed += [STANDARD_RATE] * (STANDARD_RATE in data.frame)
     return replace(data, frame=data.frame[needed]).take(counts.usable), y, rows.size, int(hidden.sum())
 
 
