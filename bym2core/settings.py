@@ -80,6 +80,13 @@ class CountingSettings(Group):
     population_options: tuple[tuple[str, Any], ...] = option(
         "named", "how that table is read, such as sheet=2021 or where=Sex=Persons", flag="population-option"
     )
+    standard_cases: str | None = option("column", "the standard's column of cases (default: detected)")
+    standard_population: str | None = option("column", "the standard's column of population (default: detected)")
+    standard_rate: str | None = option("column", "the standard's column of rates, instead of those two")
+    standard_per: float | None = option("number", "that rate is per this many, such as 100000 (default: detected)")
+    standard_options: tuple[tuple[str, Any], ...] = option(
+        "named", "how the standard is read, such as where=Year=2019", flag="standard-option"
+    )
 
 
 @dataclass(frozen=True)

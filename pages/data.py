@@ -24,9 +24,7 @@ with frame.page("data") as pipeline:
             starting.samples()
             starting.saved_study()
     else:
-        frame.title(
-            "data", "Smooth rates over a map", "Turn noisy counts by area into territory factors or a disease map."
-        )
+        frame.title("data", "Smooth rates over a map", "Turn noisy counts by area into a map of the risk behind them.")
         display.heading("Try a sample")
         starting.samples()
         display.heading("Or use your own files")

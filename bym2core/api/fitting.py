@@ -18,6 +18,7 @@ from bym2core.analysis.dispersion import sampling_density
 from bym2core.analysis.fitting import fit_model
 from bym2core.analysis.rating.delivery import CurrentFactors, delivered
 from bym2core.analysis.rating.factors import Factors, uncapped_factors
+from bym2core.analysis.risks import Risks, risk_table
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.staging import Model
 from bym2core.api.labelled_constraints import by_area_label
@@ -36,13 +37,14 @@ from bym2core.notes import Caution
 from bym2core.settings import CountingSettings, FactorSettings, ModelSettings, RowSettings
 from bym2core.workflow.dataset import lattice_graph, prepare
 from bym2core.workflow.rows import Rows, used_columns
+from bym2core.workflow.standard import STANDARD_SETTINGS, standard_source, standard_table, with_standard
 from bym2core.workflow.tally import tally
 
 if TYPE_CHECKING:
     import folium
     from geopandas import GeoDataFrame
 
-_COUNTING = ("as_written", "exposure_once", "exposure_per")
+_COUNTING = ("as_written", "exposure_once", "exposure_per", *STANDARD_SETTINGS)
 _KEYWORDS = {
     name: name for name in (*ModelSettings().values(), *RowSettings().values(), *_COUNTING, "drop_unmatched", "graph")
 }
@@ -68,6 +70,7 @@ def fit(
     response: str,
     area: str | None = None,
     drop_unmatched: bool = False,
+    standard: str | os.PathLike[str] | pd.DataFrame | None = None,
     extraconstr: Any = None,
     progress: Progress | None = None,
     **settings: Any,
@@ -112,6 +115,9 @@ def fit(
         rows = replace(rows, areas=_in_graph_order(polygons, graph))
     with offering(_KEYWORDS):
         prepared = prepare(rows, tally(rows, graph.ids, model, counting), graph, model, drop_unmatched)
+        if source := standard_source(standard):
+            table = standard_table(source, counting.standard_options)
+            prepared = with_standard(prepared, table, source.name, model, counting)
     guesses = data.attrs.get("merge_guesses", {})
     notes = [*(Caution(guesses[name]) for name in used_columns(model) if name in guesses), *of_hidden]
     notes += [*rows.notes, *prepared.notes]
@@ -221,6 +227,18 @@ class Fit:
         warn_of(found.notes)
         table = found.table.copy()
         table.attrs = {"notes": list(found.notes), "scale": found.scale.value, "variation_kept": found.variation_kept}
+        return table
+
+    def _risks(self, settings: dict[str, Any]) -> tuple[Risks, list[str] | None]:
+        return risk_table(self._smoothing, **settings), None
+
+    def risks(self, *, period: str | None = None, level: float | None = None) -> pd.DataFrame:
+        """Observed, expected, SMR and relative risk, with its interval and `p_above`, all against one reference."""
+        chosen = FactorSettings().updated({"period": period, "level": level})
+        given = {"period": period, "level": level}
+        found, names = self._risks({name: getattr(chosen, name) for name in given if given[name] is not None})
+        table = found.named(names)
+        table.attrs = {"notes": list(found.notes)}
         return table
 
     def bands(self, **settings: Any) -> pd.DataFrame:

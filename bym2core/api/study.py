@@ -11,6 +11,7 @@ import pandas as pd
 from bym2core.analysis.checks.diagnostics import Diagnostics
 from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.risks import Risks
 from bym2core.api.fitting import Fit
 from bym2core.api.notes import warn_of
 from bym2core.io.source import PathLike, Source
@@ -20,6 +21,7 @@ from bym2core.settings import Settings
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.outputs import result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.standard import standard_source
 from bym2core.workflow.study_file import read_study, study_bytes
 
 if TYPE_CHECKING:
@@ -35,11 +37,12 @@ def run(
     current: PathLike | None = None,
     population: PathLike | None = None,
     lookup: PathLike | None = None,
+    standard: PathLike | pd.DataFrame | None = None,
     **settings: Any,
 ) -> Study:
     """Read the files and fit. `settings` are those of docs/reference.md, the same as `bym2 fit` takes."""
     inputs = Inputs.from_paths(areas, data=data, graph=graph, current=current, population=population, lookup=lookup)
-    study = Study(Pipeline(inputs, Settings().updated(settings)))
+    study = Study(Pipeline(inputs, Settings().updated(settings)).with_inputs(standard=standard_source(standard)))
     warn_of(study.notes)
     return study
 
@@ -87,6 +90,10 @@ class Study(Fit):
                 current, chosen | {"current_id": None, "current_factor": None, "current_options": None}
             )
         return self._aside.updated(**chosen).factors() if settings else self._pipeline.factors()
+
+    def _risks(self, settings: dict[str, Any]) -> tuple[Risks, list[str] | None]:
+        pipeline = self._aside.updated(**settings) if settings else self._pipeline
+        return pipeline.risks(), pipeline.names()
 
     def diagnostics(self) -> Diagnostics:
         return deepcopy(self._pipeline.diagnostics())

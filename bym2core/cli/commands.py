@@ -13,6 +13,7 @@ from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import counted, listing
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.factor_tables import factors_to_apply, policy_placement, rated_policies, read_factors
+from bym2core.workflow.field_words import words_for
 from bym2core.workflow.inputs import ROLES, Inputs
 from bym2core.workflow.map_ids import overlapping_id
 from bym2core.workflow.other_tables import Reading
@@ -84,11 +85,14 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
         progress(1.0, "Writing the results")
         inputs = [*pipeline.inputs.sources(), *other_inputs]
         older = write_folder(arguments.out, result_files(pipeline, arguments.export), inputs)
+    words, of_risks = words_for(pipeline.settings), pipeline.risks().notes if pipeline.shows_risks else ()
     show_notes(
-        [*repeated, *pipeline.notes(), *factors.notes, *(validation.notes if validation else ()), *older],
+        [*repeated, *pipeline.notes(), *of_risks, *factors.notes, *(validation.notes if validation else ()), *older],
         flags_taken(arguments),
+        words,
     )
     tables = [estimate.parameters, factors.bands, sensitivity, validation.table if validation else None]
+    tables[1:] = [table if table is None else words.labelled(table) for table in tables[1:]]
     parts = [table.to_string(float_format=figure, index_names=False) for table in tables if table is not None]
     parts[1:1] = [estimate.facts["phi_reading"], estimate.facts.get("time_reading", "")]
     if diagnostics:
@@ -96,7 +100,7 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
             f"{title}: {figure(diagnostics.scores[name]) or 'not defined'}" for name, title in SCORE_TITLES.items()
         ]
         parts.append("\n".join([*scores, *diagnostics.readings.values()]))
-    parts += [validation.verdict if validation else "", f"Written to {arguments.out}."]
+    parts += [words.said(validation.verdict) if validation else "", f"Written to {arguments.out}."]
     print(printable("".join(f"\n{part}\n" for part in parts if part)), end="")
 
 

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from bym2core.cli.parser import build_parser, flags_taken
 from bym2core.cli.terminal import with_remedies
 from bym2core.messages import InputError
+from bym2core.viz.wording import WORDS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,9 +21,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Before NumPy loads: the engine cannot always limit BLAS from the threads that the app fits in.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     flags: dict[str, str] = {}
+    words = WORDS["pricing"]
     try:
         arguments = build_parser().parse_args(argv)
         flags = flags_taken(arguments)
+        words = WORDS.get(getattr(arguments, "field", ""), words)
         if arguments.command is None:
             from bym2core.cli.serve import serve
 
@@ -35,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         COMMANDS[arguments.command](arguments)
     except InputError as error:
-        print(f"bym2: {with_remedies(error.note.for_settings(flags))}", file=sys.stderr)
+        print(f"bym2: {with_remedies(error.note.for_settings(flags), words)}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         return 130

@@ -79,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--data", metavar="FILE", help="a table with one or many rows per area (default: the boundaries' own)"
     )
     fit.add_argument("--population", metavar="FILE", help="a second table, with the exposure by area and stratum")
+    fit.add_argument("--standard", metavar="FILE", help="the rates of an outside standard population, by stratum")
     fit.add_argument("--current", metavar="FILE", help="a table of current factors to compare with")
     refit = command("refit", "fit a saved study again")
     refit.add_argument("study", metavar="STUDY", help="a .bym2 file")

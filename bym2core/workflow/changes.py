@@ -37,6 +37,11 @@ _WORDING = {
     "exposure_per": "Count the exposure once for each area and {}",
     "population_id": "Take the population's area ids from {}",
     "population_options": "Read the population with {}",
+    "standard_cases": "Take the standard's cases from {}",
+    "standard_population": "Take the standard's population from {}",
+    "standard_rate": "Take the standard's rates from {}",
+    "standard_per": "Take the standard's rates to be per {}",
+    "standard_options": "Read the standard with {}",
 }
 
 

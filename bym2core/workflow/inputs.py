@@ -16,6 +16,7 @@ class Inputs:
     current: Source | None = None
     population: Source | None = None
     lookup: Source | None = None
+    standard: Source | None = None
 
     @classmethod
     def from_paths(cls, areas: PathLike | Iterable[PathLike] | None = None, **others: PathLike | None) -> Inputs:

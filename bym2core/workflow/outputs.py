@@ -41,6 +41,7 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
     )
     tables = {
         "factors": factors.table,
+        "risks": pipeline.risks().named(pipeline.names()) if pipeline.shows_risks else None,
         "bands": factors.bands,
         "parameters": smoothing.estimate.parameters,
         "areas": smoothing.estimate.areas,
@@ -164,6 +165,7 @@ EXPORTS = {
     "study": Export("Study", "study.bym2", "application/zip", _study, False),
 }
 _OPTIONAL_TABLES = (
+    "risks",
     "bands",
     "area_periods",
     "periods",

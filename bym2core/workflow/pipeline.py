@@ -31,6 +31,7 @@ from bym2core.workflow.dataset import Prepared, prepare
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.population import Population, placed_population, population_table
 from bym2core.workflow.rows import Rows
+from bym2core.workflow.standard import standard_table, with_standard
 from bym2core.workflow.steps import PROGRESS, Memo, Step
 from bym2core.workflow.tally import Account, Tally, account, audit_join, tally
 
@@ -204,7 +205,15 @@ class Pipeline:
     @property
     def prepared(self) -> Step[Prepared]:
         model, join = self.settings.model.for_rows(), self.settings.join
-        return self.rows.then(prepare, self.tally.output, self.graph.output, model, join.drop_unmatched)
+        found = self.rows.then(prepare, self.tally.output, self.graph.output, model, join.drop_unmatched)
+        if source := self.inputs.standard:
+            model = replace(model, bins=self.settings.model.bins)
+            return found.then(with_standard, self.standard_table.output, source.name, model, self.settings.counting)
+        return found
+
+    @property
+    def standard_table(self) -> Step[Table]:
+        return self.memo.step(standard_table, self.inputs.standard, self.settings.counting.standard_options)
 
     @property
     def data_notes(self) -> Step[list[str]]:

@@ -66,6 +66,8 @@ def run_record(pipeline: Pipeline) -> dict[str, Any]:
             "forecast": over_time.periods.index[len(over_time.seen) :].tolist(),
             "reading": facts["time_reading"],
         }
+    if pipeline.shows_risks:
+        record["risks"] = {"reference": pipeline.risks().reference, "notes": pipeline.risks().notes}
     if smoothing.severity:
         record["severity"] = smoothing.severity.estimate.facts
     if validation:

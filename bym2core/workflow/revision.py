@@ -19,6 +19,7 @@ from bym2core.settings import (
 )
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.standard import STANDARD_SETTINGS
 
 _OF_TWO_STAGES = ("expected", "rating_factors", "strata")
 _ON_HYPERPARAMETERS = ("prior", "initial", "fixed")
@@ -43,7 +44,7 @@ _OF_ROWS = tuple(
     name
     for group in (RowSettings, JoinSettings, CountingSettings)
     for name in group().values()
-    if name not in (*_OF_LOOKUP, *_OF_POPULATION)
+    if name not in (*_OF_LOOKUP, *_OF_POPULATION, *STANDARD_SETTINGS)
 )
 
 _CHOOSING_PERIODS = ("time", "wide", "where", "recode")
@@ -66,6 +67,7 @@ _CLEARED_BY_FILE = {
     "graph": ("rule", "tolerance", "numbering", "add_links", "remove_links"),
     "current": ("current_id", "current_factor", "current_options"),
     "population": _OF_POPULATION,
+    "standard": STANDARD_SETTINGS,
     "lookup": (*_OF_LOOKUP, *_BY_DATA_ID, *_BY_COORDINATES),
 }
 

@@ -19,6 +19,7 @@ from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.fitting import stored_fit
 from bym2core.analysis.over_time import OverTime
 from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.risks import Risks
 from bym2core.analysis.staging import Model
 from bym2core.graph.graph import Graph
 from bym2core.graph.lattice import Lattice
@@ -60,6 +61,7 @@ _PARTS: dict[str, tuple[type, tuple[str, ...]]] = {
     "over_time": (OverTime, ("area_periods", "periods")),
     "account": (Account, ("join", "reconciliation")),
     "factors": (Factors, ("table", "bands", "scale", "variation_kept", "notes")),
+    "risks": (Risks, ("table", "scale", "level", "notes")),
     "diagnostics": (Diagnostics, ("scores", "areas", "readings", "area_periods")),
     "validation": (Validation, ("table", "lift", "verdict", "notes", "folds", "seed", "held_out")),
 }  # fmt: skip
@@ -112,6 +114,7 @@ def _results(pipeline: Pipeline) -> dict[str, Any]:
         "estimate": _parts("estimate", smoothing.estimate),
         "severity": _parts("estimate", smoothing.severity.estimate if smoothing.severity else None),
         "factors": _parts("factors", factors),
+        "risks": _parts("risks", pipeline.risks() if factors and pipeline.shows_risks else None),
         "diagnostics": _parts("diagnostics", pipeline.diagnostics.finished()),
         "validation": _parts("validation", pipeline.validation.finished()),
         "sensitivity": pipeline.sensitivity.finished(),
@@ -280,6 +283,8 @@ def _restore(pipeline: Pipeline, results: dict[str, Any]) -> None:
     pipeline.account.put(_built("account", results["account"]) if results["account"] else _account(pipeline, data))
     if results["factors"]:
         pipeline.factors.put(_built("factors", results["factors"]))
+    if results.get("risks"):
+        pipeline.risks.put(_built("risks", results["risks"]))
     if results["diagnostics"]:
         pipeline.diagnostics.put(_built("diagnostics", results["diagnostics"]))
     if results["validation"]:

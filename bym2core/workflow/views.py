@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import folium
 
 from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.risks import Risks
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.graph.graph import Graph
 from bym2core.viz.maps.interactive import choropleth, neighbour_map, page, preview_map
@@ -13,6 +14,7 @@ from bym2core.viz.maps.layers import area_details, factor_quantities, result_qua
 from bym2core.viz.maps.outline import Outline
 from bym2core.viz.maps.period_layers import RAW, period_titles
 from bym2core.viz.maps.quantity import Quantity, Timeline
+from bym2core.viz.maps.risk_layers import risk_quantities
 from bym2core.viz.wording import WORDS, Words
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import factor_period
@@ -72,7 +74,9 @@ def quantities(pipeline: Pipeline) -> list[Quantity]:
 
 
 def _of_factors(pipeline: Pipeline) -> list[Quantity]:
-    return factor_quantities(pipeline.factors(), words_of(pipeline), period_title(pipeline))
+    words, period = words_of(pipeline), period_title(pipeline)
+    of_risks = risk_quantities(pipeline.risks(), period) if pipeline.shows_risks else []
+    return [*of_risks, *factor_quantities(pipeline.factors(), words, period)]
 
 
 def whole_map(pipeline: Pipeline) -> folium.Map:
@@ -89,6 +93,10 @@ def severity_page(pipeline: Pipeline, dark: bool) -> Step[str]:
 
 def factors_page(pipeline: Pipeline, dark: bool) -> Step[str]:
     return _fitted(pipeline).then(_factors, pipeline.factors.output, period_title(pipeline), dark)
+
+
+def risks_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    return _fitted(pipeline).then(_risks, pipeline.risks.output, period_title(pipeline), dark)
 
 
 def change_page(pipeline: Pipeline, dark: bool) -> Step[str]:
@@ -135,6 +143,10 @@ def _factors(fitted: FittedMap, factors: Factors, period: str | None, dark: bool
     """It starts on the bands' values where there are bands."""
     shown = sorted(factor_quantities(factors, fitted.words, period), key=lambda quantity: quantity.key != "band_factor")
     return page(fitted.showing(shown, None, dark))
+
+
+def _risks(fitted: FittedMap, risks: Risks, period: str | None, dark: bool) -> str:
+    return page(fitted.showing(risk_quantities(risks, period), None, dark))
 
 
 def _change(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:

@@ -23,7 +23,7 @@ def shared_levels(of_cases: pd.Series, of_people: pd.Series) -> tuple[np.ndarray
         # "0 to 14" is "0-14".
         if (own := tuple(re.findall(_NUMBER, given[place]))) and limits.count(own) == 1:
             position[place] = limits.index(own)
-    if ((position < 0) & (given != "")).any() and (bands := _bands(known)) is not None:
+    if ((position < 0) & (given != "")).any() and (bands := age_groups(known)) is not None:
         values = pd.to_numeric(given, errors="coerce").to_numpy(dtype=float)[:, None]
         inside = (bands[0] <= values) & (values < bands[1])
         if (grouped := (position < 0) & inside.any(axis=1)).any():
@@ -43,7 +43,7 @@ def shared_levels(of_cases: pd.Series, of_people: pd.Series) -> tuple[np.ndarray
     return position[case], person, notes
 
 
-def _bands(levels: pd.Index) -> tuple[np.ndarray, np.ndarray] | None:
+def age_groups(levels: pd.Index) -> tuple[np.ndarray, np.ndarray] | None:
     """Where each level starts and ends, if they are groups such as under 5, 5-9 and 85+, in any words."""
     found = [[float(number) for number in re.findall(_NUMBER, level)] for level in levels]
     if len(found) < 2 or not all(0 < len(numbers) < 3 for numbers in found):
