@@ -230,9 +230,7 @@ def _unused(table: Table, used: np.ndarray, columns: list[str]) -> list[str]:
     if used.all():
         return []
     labels = table.frame.loc[~used, columns].fillna("").astype(str).agg(", ".join, axis=1)
-    return [
-        f"Standard: left out {counted(len(labels), 'row')} of totals, or of strata not in the data: {listing(labels)}."
-    ]
+    return [f"Standard: left out {counted(len(labels), 'row')} of totals or other strata: {listing(labels)}."]
 
 
 def _level_cautions(ratio: float) -> list[str]:

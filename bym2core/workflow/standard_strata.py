@@ -11,6 +11,7 @@ from bym2core.messages import listing, quoted
 from bym2core.notes import Caution
 from bym2core.periods.matching import matching_periods
 
+_NUMBER = re.compile(r"[0-9]+(?:\.[0-9]+)?")
 _WORDS = re.compile(r"\D*")
 
 
@@ -31,8 +32,8 @@ def members(name: str, ours: pd.Index, theirs: pd.Index) -> tuple[np.ndarray, li
     if same.any(axis=1).all() and np.isnan(values).any():
         return same, []
     own, other = _ranges(ours), _ranges(theirs)
-    if own is None or other is None:
-        return same, _passed_over(name, same, values, theirs)
+    if own is None or other is None or _are_codes(values, other):
+        return same, []
     (low, high), (start, end) = own[:, :, None], other
     within, parts = (start <= low) & (high <= end), (low <= start) & (end <= high)
     for place in np.flatnonzero(parts.any(axis=1)):
@@ -41,10 +42,17 @@ def members(name: str, ours: pd.Index, theirs: pd.Index) -> tuple[np.ndarray, li
     found = np.where(within.any(axis=1)[:, None], within, parts)
     # Labels that are alike still stand where the ranges say nothing, as for 'unknown'.
     found = np.where(found.any(axis=1)[:, None], found, same)
+    cautions = _passed_over(name, values, start[~found.any(axis=0)])
     if not len(changed := np.flatnonzero((found != same).any(axis=1))):
-        return found, _passed_over(name, found, values, theirs)
+        return found, cautions
     example = f"{quoted(ours[changed[0]])} to {listing(theirs[found[changed[0]]], 4)}"
-    return found, [f"{quoted(name)} was matched by the ranges in its labels, such as {example}."]
+    return found, [f"{quoted(name)} was matched by the ranges in its labels, such as {example}.", *cautions]
+
+
+def _are_codes(values: np.ndarray, ranges: np.ndarray) -> bool:
+    """Numbers from 0 or 1 that go no higher than there are wide groups may number those groups, and be no ages."""
+    widths = np.diff(ranges, axis=0)[0]
+    return bool(values.min() in (0, 1) and values.max() <= np.count_nonzero(widths > 0) and np.nanmedian(widths) > 1)
 
 
 def _numbers(labels: pd.Index) -> np.ndarray:
@@ -66,16 +74,22 @@ def _ranges(labels: pd.Index) -> np.ndarray | None:
     if groups is None:
         return None
     start, end = groups[0], groups[1].copy()
-    if len(re.findall(r"[0-9]+(?:\.[0-9]+)?", stated[start.argmax()])) == 1:
+    limits = [[float(number) for number in _NUMBER.findall(label)] for label in stated]
+    # A subtotal such as 18-64 or 18+ reaches over the groups that follow it.
+    for place, numbers in enumerate(limits):
+        is_open = len(numbers) == 1 and np.isnan(values[place]) and start.min() < start[place] < start.max()
+        if is_open or numbers[-1] > end[place]:
+            return None
+    if len(limits[start.argmax()]) == 1:
         end[start.argmax()] = np.inf
     found[:, has_digits] = start, end
     return found
 
 
-def _passed_over(name: str, found: np.ndarray, values: np.ndarray, theirs: pd.Index) -> list[str]:
-    """Evenly spaced numbers may be the starts of groups, which the standard's single years do not stand for."""
-    steps, unused = np.diff(np.sort(values)), _numbers(theirs[~found.any(axis=0)])
-    if len(steps) < 2 or not np.ptp(steps) == 0 or not ((values.min() < unused) & (unused < values.max())).any():
+def _passed_over(name: str, values: np.ndarray, unused: np.ndarray) -> list[str]:
+    """Evenly spaced numbers may be the starts of groups, for which the standard's narrower ones do not stand."""
+    steps = np.diff(np.sort(values))
+    if len(steps) < 2 or np.ptp(steps) != 0 or not ((values.min() < unused) & (unused < values.max())).any():
         return []
     return [
         Caution(

@@ -1,6 +1,7 @@
 """The risk table against hand arithmetic and joint draws, with and without an outside standard."""
 
 import json
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -151,11 +152,19 @@ def test_a_study_keeps_its_standard_and_its_table(tmp_path):
     assert "standard" in [item["role"] for item in json.loads((tmp_path / "out" / "run.json").read_text())["inputs"]]
 
 
+def test_labels_that_only_look_like_ranges():
+    groups = pd.Index(["0-19", "20-39", "40-49", "50-59", "60-69", "70+"])
+    assert not members("age", pd.Index(["1", "2", "3", "4", "5", "6"]), groups)[0].any()
+    for subtotal in ("18-64", "18+"):
+        assert not members("age", pd.Index(["0-39", "40-59", "60+"]), groups.insert(0, subtotal))[0].any()
+    assert "starts of groups" in members("age", pd.Index(["20", "40", "60"]), groups)[1][-1]
+
+
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.sets(st.integers(1, 17), min_size=2))
 def test_wider_groups_take_each_narrow_one_once(cuts):
     def labels(starts):
-        return pd.Index([*(f"{a}-{b - 1}" for a, b in zip(starts, starts[1:], strict=False)), f"{starts[-1]}+"])
+        return pd.Index([*(f"{a}-{b - 1}" for a, b in pairwise(starts)), f"{starts[-1]}+"])
 
     starts = [0, *(5 * cut for cut in sorted(cuts))]
     found, _ = members("age", labels(starts), labels(list(range(0, 95, 5))))

@@ -35,9 +35,7 @@ def table(pipeline: Pipeline) -> None:
 
 def standard(pipeline: Pipeline) -> None:
     with st.expander("Rates of an outside standard", expanded=bool(pipeline.inputs.standard)):
-        about = (
-            "A row for each stratum, with cases and population, or a rate. Without it, the map's own rates are used."
-        )
+        about = "A row for each stratum, with cases and population, or a rate. Otherwise the map's rates are used."
         uploads.uploader("Standard (optional)", "standard", about)
         st.caption(about)
         if not pipeline.inputs.standard:
