@@ -41,6 +41,7 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
     )
     tables = {
         "factors": named_factors(pipeline),
+        "risks": pipeline.risks().named(pipeline.names()) if pipeline.shows_risks else None,
         "bands": factors.bands,
         "changes": exposure_by_change(factors) if "change" in factors.table else None,
         "movers": largest_movers(factors, pipeline.names()) if "change" in factors.table else None,
@@ -139,6 +140,7 @@ EXPORTS = {
     "study": Export("Study", "study.bym2", "application/zip", _study, False),
 }
 _OPTIONAL_TABLES = (
+    "risks",
     "bands",
     "changes",
     "movers",
