@@ -15,6 +15,7 @@ from bym2core.viz.charts import plots as charts
 from bym2core.viz.figures import render
 from bym2core.viz.maps import static as static_map
 from bym2core.viz.maps.outline import outline
+from bym2core.viz.maps.print_projection import projection_for
 from bym2core.viz.maps.quantity import Quantity
 
 NOT_MATHS = r"_cost $\frac{ in $"
@@ -107,7 +108,7 @@ def test_the_moran_line_has_the_slope_of_the_data():
 def test_a_static_map_colours_each_area_and_leaves_holes_open():
     figure = static_map.static_map(OUTLINE, RISK)
     image = imread(BytesIO(render(figure, "png")))
-    pixels = figure.axes[0].transData.transform(OUTLINE.points[:3]).astype(int)
+    pixels = figure.axes[0].transData.transform(projection_for(OUTLINE).project(OUTLINE.points[:3])).astype(int)
     colours = [to_hex(image[-y, x]) for x, y in pixels]
     assert colours == [palettes.DIVERGING[-1], palettes.DIVERGING[0], palettes.NO_VALUE]
 
