@@ -59,7 +59,7 @@ def classify(quantities: Sequence[Quantity], scheme: str | None = None) -> Class
     values = np.concatenate(columns)
     values = values[np.isfinite(values)]
     if scale == "category":
-        return _each_level(np.unique(values), palette.ordered)
+        return _each_level(np.unique(values), palette.matching(quantities[0].colours) or palette.ordered)
     return _sequential(values, scheme, colouring.count or SEQUENTIAL_CLASSES, palette.sequential)
 
 

@@ -59,6 +59,7 @@ def choropleth(
             "scheme": quantities[0].colouring.scheme,
             "noValue": palettes.PALETTES[quantities[0].colouring.palette].no_value,
         }
+        | payload.bands(outline, quantities)
         | ({"timeline": period_payload.timeline(timeline, count)} if timeline else {})
     )
 
