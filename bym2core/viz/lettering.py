@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from matplotlib import font_manager
+from matplotlib import font_manager, get_data_path
 from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.font_manager import FontProperties
 
@@ -17,6 +17,7 @@ from bym2core.viz.figures import LIGHT
 LINE_SPACING = 1.25
 POINTS_PER_INCH = 72
 _FIRST_FAMILY = "DejaVu Sans"  # It comes with matplotlib.
+_REGULAR = 400
 _MEASURING_DPI = 600
 
 
@@ -81,16 +82,19 @@ def _renderer() -> RendererAgg:
 
 def _installed() -> list[str]:
     """Sans-serif ones first. matplotlib's own are for mathematics, or are the boxes that stand in for letters."""
-    from matplotlib import get_data_path
-
-    names = {font.name for font in font_manager.fontManager.ttflist if not font.fname.startswith(get_data_path())}
+    names = {font.name for font in _faces() if not font.fname.startswith(get_data_path())}
     usable = (name for name in names if "lastresort" not in name.lower().replace(" ", ""))
     return sorted(usable, key=lambda name: ("sans" not in name.lower(), name))
 
 
+def _faces() -> list[font_manager.FontEntry]:
+    """Upright faces of the usual weight first."""
+    return sorted(font_manager.fontManager.ttflist, key=lambda font: (font.style != "normal", font.weight != _REGULAR))
+
+
 @cache
 def _letters_of(family: str) -> frozenset[int]:
-    with suppress(OSError, RuntimeError, ValueError):
-        path = font_manager.findfont(FontProperties(family=[family]), fallback_to_default=False)
+    with suppress(OSError, RuntimeError, StopIteration):
+        path = next(font.fname for font in _faces() if font.name == family)
         return frozenset(font_manager.get_font(path).get_charmap())
     return frozenset()

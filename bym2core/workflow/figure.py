@@ -33,7 +33,6 @@ def subjects(pipeline: Pipeline) -> dict[str, Subject]:
     """By the names that `figure_of` takes."""
     fit, words, colouring = pipeline.fit(), views.words_of(pipeline), colouring_of(pipeline)
     every, found = views.quantities(pipeline), dict[str, Subject]()
-    bands = [each for each in every if each.key == "band"]
     for prefix, of in (("", fit), (SEVERITY, fit.severity)):
         if of is None:
             continue
@@ -46,7 +45,7 @@ def subjects(pipeline: Pipeline) -> dict[str, Subject]:
         for group, no_data, periods in groups:
             for each in group:
                 titled = replace(each, title=f"Severity: {each.title[0].lower()}{each.title[1:]}") if prefix else each
-                found[prefix + each.key] = Subject(titled, (*group, *bands), no_data, periods)
+                found[prefix + each.key] = Subject(titled, tuple(group), no_data, periods)
     return found
 
 
@@ -63,6 +62,8 @@ def map_figure(pipeline: Pipeline) -> Sheet:
     subject = _in_period(every[key], chosen.figure_period)
     if chosen.figure_labels == "bands" and "band" not in every:
         raise InputError("The figure cannot be labelled with bands, because there are none. Choose a number of bands.")
+    if chosen.figure_labels == "bands":
+        subject = replace(subject, quantity=replace(subject.quantity, bands=every["band"].quantity.values))
     width, height = chosen.inches()
     layout = Layout(
         title=chosen.figure_title,
@@ -72,7 +73,6 @@ def map_figure(pipeline: Pipeline) -> Sheet:
         dpi=chosen.dpi,
         scale_bar=chosen.scale_bar,
         labels=_labels(pipeline),
-        bands=True if chosen.figure_labels == "bands" else None,
         numbered=chosen.figure_labels != "none",
     )
     figure = static_map(

@@ -61,8 +61,7 @@ def wait_for_choice(visitor, label, text):
 
 
 def test_choices_made_in_the_map_or_beside_the_figure_hold_for_both(visitor):
-    visitor.page.get_by_role("button", name="Home claims over time").click()
-    visitor.see("How much follows the map?")
+    visitor.click("Home claims over time", until="How much of the change lasts?")
     frame = visitor.map()
     on_screen(visitor)
     frame.get_by_label("Quantity", exact=True).select_option("lasting")
@@ -79,13 +78,16 @@ def test_choices_made_in_the_map_or_beside_the_figure_hold_for_both(visitor):
     assert_same(on_screen(visitor), natural)
     visitor.map().get_by_label("Classes").select_option("quantiles")
     wait_for_choice(visitor, "Classes", "Quantiles")
-    assert (quantiles := downloaded(visitor)) != natural
+    quantiles = downloaded(visitor)
+    assert quantiles != natural
     assert_same(on_screen(visitor), quantiles)
 
     visitor.choose("Palette", "Greys")
     visitor.fill("Your own breaks", "2, 1")
     visitor.see("rising numbers")
     visitor.fill("Your own breaks", "0.9, 1.1")
-    assert len(set(own := downloaded(visitor))) == 3
+    own = downloaded(visitor)
+    assert len(set(own)) == 3
     assert_same(on_screen(visitor), own)
+    visitor.screenshot("/tmp/shots-f/app.png")
     visitor.click("Show the code", until="--breaks 0.9,1.1")

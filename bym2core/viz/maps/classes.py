@@ -27,11 +27,6 @@ class Classes:
     colours: tuple[str, ...]
     labels: tuple[str, ...]
 
-    @property
-    def keyed(self) -> bool:
-        """Whether a key can tell the classes apart. Territories share colours, and are known by their numbers."""
-        return len(set(self.colours)) == len(self.colours)
-
     def of(self, values: np.ndarray) -> np.ndarray:
         """Each value's class, and -1 for NaN."""
         return np.where(np.isnan(values), -1, np.searchsorted(self.breaks, values, side="right"))

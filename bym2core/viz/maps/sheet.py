@@ -15,7 +15,7 @@ from bym2core.viz.lettering import Lettering, line_height
 from bym2core.viz.maps.classes import Classes
 
 BORDER = (0.25, 0.27, 0.3)
-HATCH = "//////"
+HATCH = "////////"
 SMALL_PRINT = "#50555e"
 USUAL_WIDTH = 170 / MM_PER_INCH
 MARGIN = 0.06
@@ -38,9 +38,8 @@ class Layout:
     scale_bar: bool | None = None
     labels: Sequence[str] | None = None
     """One for each area."""
-    bands: bool | None = None
-    """Whether to outline the bands. Unless there are `labels`, they are numbered too."""
     numbered: bool = True
+    """Whether outlined bands get their numbers."""
 
     @property
     def text_size(self) -> float:
@@ -63,15 +62,21 @@ def key_entries(classes: Classes, no_value: str | None, no_data: bool) -> list[P
     if len(labels) < len(classes.colours):
         between = (f"{low} to {high}" for low, high in pairwise(labels))
         labels = [f"under {labels[0]}", *between, f"{labels[-1]} or more"]
-    named = zip(classes.colours, labels, strict=True) if classes.keyed else ()
+    named = zip(classes.colours, labels, strict=True)
     entries = [Patch(facecolor=colour, label=label) for colour, label in named if label][::-1]
     if no_value:
         entries.append(Patch(facecolor=no_value, label="No value"))
     if no_data:
         entries.append(Patch(facecolor="white", hatch=HATCH, label="No data"))
     for entry in entries:
-        entry.set(edgecolor=BORDER, linewidth=0.3)
+        thinly_hatched(entry).set(edgecolor=BORDER, linewidth=0.3)
     return entries
+
+
+def thinly_hatched(patch: Patch) -> Patch:
+    if hasattr(patch, "set_hatch_linewidth"):  # From matplotlib 3.10.
+        patch.set_hatch_linewidth(0.3)
+    return patch
 
 
 def laid_out(
@@ -115,7 +120,7 @@ def laid_out(
 
     options = [] if key[1] else [(fitted(inner, between), 0, False)]
     most = min(len(key[1]), _MOST_KEY_COLUMNS)
-    for columns, beside in [*((n, True) for n in (1, 2)[:most]), *((n, False) for n in range(most, 0, -1))]:
+    for columns, beside in [*((n, True) for n in (1, 2)[:most]), *((n, False) for n in range(1, most + 1))]:
         trial, across, down = legend(columns, beside)
         trial.remove()
         free = (inner - across - _GAP, between) if beside else (inner, between - down - _GAP)

@@ -22,14 +22,12 @@ from bym2core.viz.maps.outline import Outline
 from bym2core.viz.maps.payload import per_area
 from bym2core.viz.maps.print_projection import MOST_BAR_ERROR, Projection, projection_for
 from bym2core.viz.maps.quantity import Quantity
-from bym2core.viz.maps.sheet import BORDER, HATCH, Layout, Room, key_entries, laid_out
+from bym2core.viz.maps.sheet import BORDER, HATCH, Layout, Room, key_entries, laid_out, thinly_hatched
 from bym2core.viz.maps.territories import dissolved
 
 MOST_VECTOR_VERTICES = 200_000
-BAND_KEYS = ("band", "band_factor")
-_MOST_PIECES_PER_BAND = 5
-"""Bands in more pieces than this are scattered, and one number on each would say little."""
 _ROOMY_INCHES = 0.07
+_LABEL_SHARE = 0.875
 _DARK = 0.4
 _LUMA = (0.299, 0.587, 0.114)
 
@@ -58,7 +56,7 @@ def static_map(
 ) -> Sheet:
     """The quantity in the classes and colours that the interactive map gives it.
 
-    Those of `among` that share its classes are taken into account, and the bands are looked for there.
+    Those of `among` that share its classes are taken into account.
     """
     layout = layout or Layout()
     values = per_area(quantity.values, len(outline), quantity.key).astype(float)
@@ -83,13 +81,11 @@ def static_map(
         figure, room = laid_out(layout, letters, title, small_print, key, fitted)
         axes = axes_in(figure, Room(room.left, room.bottom + strip, room.width, room.height - strip))
         inches = room.width / shapes.extent[0]
-        band = next((each.values for each in (quantity, *among) if each.key == "band"), None)
-        band = band if (quantity.key in BAND_KEYS if layout.bands is None else layout.bands) else None
         colours = np.array([*classes.colours, no_value])[member]
-        draw_areas(axes, shapes, colours, hatched, inches, borders=band is None or quantity.key not in BAND_KEYS)
-        labeller, left_off = Labeller(axes, inches, letters, size), 0
-        if band is not None:
-            left_off += _draw_bands(axes, dissolved(outline, band), projection, labeller, layout)
+        draw_areas(axes, shapes, colours, hatched, inches, borders=quantity.bands is None or layout.labels is not None)
+        labeller, left_off = Labeller(axes, inches, letters, _LABEL_SHARE * size), 0
+        if quantity.bands is not None:
+            left_off += _draw_bands(axes, dissolved(outline, quantity.bands), projection, labeller, layout)
         if layout.labels is not None:
             left_off += labeller.write(layout.labels, shapes.points, np.argsort(-shapes.widths, kind="stable"))
         if has_bar:
@@ -136,18 +132,18 @@ def draw_areas(
     for chosen, ink in ((no_data & ~dark, BORDER), (no_data & dark, (1, 1, 1))):
         if chosen.any():
             hatched = Path.make_compound_path(*(paths[area] for area in np.flatnonzero(chosen)))
-            axes.add_artist(PathPatch(hatched, fill=False, hatch=HATCH, edgecolor=ink, linewidth=0, rasterized=huge))
+            hatch = PathPatch(hatched, fill=False, hatch=HATCH, edgecolor=ink, linewidth=0, rasterized=huge)
+            axes.add_artist(thinly_hatched(hatch))
 
 
 def _draw_bands(axes: Axes, bands: Outline, projection: Projection, labeller: Labeller, layout: Layout) -> int:
     """Returns how many numbers were left off."""
     shapes = shapes_of(bands, projection)
-    scattered = np.median(np.diff(bands.area_starts)) > _MOST_PIECES_PER_BAND
     lines = PathCollection(
         shapes.paths,
         facecolors="none",
         edgecolors="#15171a",
-        linewidths=0.25 if scattered else 0.6,
+        linewidths=0.6,
         zorder=3,
         gid="bands",
     )
@@ -172,9 +168,9 @@ def _notes(layout: Layout, projection: Projection, letters: Lettering, left_off:
     if letters.lacking:
         notes.append(
             Caution(
-                f"No installed font has {listing(sorted(letters.lacking))}, so a PNG shows boxes for them. An SVG leaves "
-                "its text to the reader's fonts. For a PNG, install a font that has them, such as one of Noto Sans, "
-                "and delete matplotlib's font cache."
+                f"No installed font has {listing(sorted(letters.lacking))}, so a PNG shows boxes for them. "
+                "An SVG leaves its text to the reader's fonts. For a PNG, install a font that has them, "
+                "such as one of Noto Sans, and delete matplotlib's font cache."
             )
         )
     return tuple(notes)
