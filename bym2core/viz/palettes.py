@@ -16,6 +16,7 @@ _PURPLE_ORANGE = ("#542788", "#8073ac", "#b2abd2", "#d8daeb", "#f1efe9", "#fee0b
 _TEAL_BROWN = ("#01665e", "#35978f", "#80cdc1", "#c7eae5", "#f1efe9", "#f6e8c3", "#dfc27d", "#bf812d", "#8c510a")
 _PURPLES = ("#f2f0f7", "#dadaeb", "#bcbddc", "#9e9ac8", "#807dba", "#6a51a3", "#4a1486")
 _BROWNS = ("#ffffd4", "#fee391", "#fec44f", "#fe9929", "#ec7014", "#cc4c02", "#8c2d04")
+_SHADES = 201
 _GREYS = ("#ededed", "#252525")
 
 
@@ -30,6 +31,13 @@ class Palette:
     ordered: tuple[str, ...]
     no_value: str = NO_VALUE
 
+    def matching(self, colours: Sequence[str]) -> tuple[str, ...]:
+        """For shades of DIVERGING, those that lie as far along this palette."""
+        if self.diverging == DIVERGING or not colours:
+            return tuple(colours)
+        usual, own = _channels(ramp(DIVERGING, _SHADES)), ramp(self.diverging, _SHADES)
+        return tuple(own[np.abs(usual - colour).sum(axis=1).argmin()] for colour in _channels(colours))
+
 
 # The last two darken from end to end, even about a centre, so that they can be read in black and white.
 PALETTES = {
@@ -43,7 +51,11 @@ PALETTES = {
 
 def ramp(palette: Sequence[str], count: int) -> tuple[str, ...]:
     """`count` colours from one end of the palette to the other, or its middle for one."""
-    channels = np.array([list(bytes.fromhex(colour[1:])) for colour in palette])
+    channels = _channels(palette)
     at = np.linspace(0, 1, count) if count > 1 else np.array([0.5])
     mixed = np.column_stack([np.interp(at, np.linspace(0, 1, len(palette)), channel) for channel in channels.T])
     return tuple("#" + bytes(colour).hex() for colour in np.rint(mixed).astype(int).tolist())
+
+
+def _channels(colours: Sequence[str]) -> np.ndarray:
+    return np.array([list(bytes.fromhex(colour[1:])) for colour in colours])

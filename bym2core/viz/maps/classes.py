@@ -27,11 +27,6 @@ class Classes:
     colours: tuple[str, ...]
     labels: tuple[str, ...]
 
-    @property
-    def keyed(self) -> bool:
-        """Whether a key can tell the classes apart. Territories share colours, and are known by their numbers."""
-        return len(set(self.colours)) == len(self.colours)
-
     def of(self, values: np.ndarray) -> np.ndarray:
         """Each value's class, and -1 for NaN."""
         return np.where(np.isnan(values), -1, np.searchsorted(self.breaks, values, side="right"))
@@ -59,7 +54,7 @@ def classify(quantities: Sequence[Quantity], scheme: str | None = None) -> Class
     values = np.concatenate(columns)
     values = values[np.isfinite(values)]
     if scale == "category":
-        return _each_level(np.unique(values), quantities[0].colours or palette.ordered)
+        return _each_level(np.unique(values), palette.matching(quantities[0].colours) or palette.ordered)
     return _sequential(values, scheme, colouring.count or SEQUENTIAL_CLASSES, palette.sequential)
 
 

@@ -36,11 +36,11 @@ class Quantity:
     lower: np.ndarray | None = None
     upper: np.ndarray | None = None
     shared: str = ""
-    colouring: Colouring = field(default_factory=Colouring)
     bands: np.ndarray | None = None
     """Each area's band, where the bands' outlines and numbers belong on this map."""
     colours: tuple[str, ...] = ()
     """For a category, its levels' own colours."""
+    colouring: Colouring = field(default_factory=Colouring)
 
 
 @dataclass(frozen=True, eq=False)
