@@ -27,12 +27,7 @@ def explanations(pipeline: Pipeline, diagnostics: Diagnostics) -> Explanations:
     scores = diagnostics.readings.get("scores", "")
     if any(diagnostics.scores[name] is not None for name in ("dic", "waic", "loo_log_score")):
         scores = f"These scores only compare models of the same data, and alone mean nothing. {scores}"
-    proof = [
-        "Lower deviance is better, and the gain is how far it falls from that of a table that treats all areas alike. "
-        "The methods meet the same held-out data, so a gain is known far more closely than either deviance.",
-    ]
-    if (validation := pipeline.validation.finished()) and not validation.is_from_earlier_release:
-        proof.append("Gini says how well a method ranks the held-out data. It is small wherever chance rules.")
+    proof = ["The gain is how far a method's deviance lies below that of a table that treats all areas alike."]
     priors = of_priors(pipeline.estimate().facts["priors"])
     return Explanations(_of_table(pipeline), proof, _of_parameters(pipeline), priors, scores, _limits(pipeline))
 
@@ -63,6 +58,8 @@ def _of_table(pipeline: Pipeline) -> list[str]:
             f"An area's interval is that of its own estimate, before any cap, band or limit. The {value} to use "
             "comes after them, and may lie outside it."
         )
+    if "change" in factors.table:
+        said.append("A change leaves out the overall level, so it may differ from that between the two values shown.")
     if factors.table["no_data"].any():
         said.append("An area without data still has an estimate: that of the model, from its neighbours if it has any.")
     return said
@@ -78,6 +75,8 @@ def _of_parameters(pipeline: Pipeline) -> list[str]:
             "A precision is 1/σ², given for comparison with R-INLA, and is no further parameter. It is large where σ "
             "is small, and so skewed that its mean is not 1/σ² of the mean of σ, and may lie beyond its own interval."
         )
+    if "dispersion" in names or pipeline.fit().severity:
+        said.append("A dispersion multiplies the rows' variance. The larger it is, the more areas are smoothed.")
     if (estimate.parameters["sd"] == 0).any():
         said.append("A parameter with an SD of 0 was held at its value.")
     return said

@@ -131,7 +131,9 @@ def factor_table(pipeline: Pipeline, in_full: bool = False) -> Readable:
 def area_table(pipeline: Pipeline, in_full: bool = False) -> Readable:
     """The table that the documents lead with."""
     risks = risks_of(pipeline)
-    return factor_table(pipeline, in_full) if risks is None else _of_risks(risks, by_area(_risks(pipeline, risks), None))
+    return (
+        factor_table(pipeline, in_full) if risks is None else _of_risks(risks, by_area(_risks(pipeline, risks), None))
+    )
 
 
 def _risks(pipeline: Pipeline, risks: Risks) -> pd.DataFrame:

@@ -29,7 +29,7 @@ from bym2core.workflow.views import period_title, quantities, words_of
 _MAPPED = ("structured", "trend", "p_rise", "band", "change")
 _OF_EFFECTS, _OF_RISKS = ("raw", "total", "p_exceed"), ("smr", "p_above", "total")
 # In inches, about as they are printed, so that their lettering can be read.
-_FRONT, _HALF_WIDTH = Layout(width=6.7, dpi=220), Layout(width=4.2, dpi=220)
+_FRONT, _HALF_WIDTH = Layout(width=5.6, dpi=260), Layout(width=4.2, dpi=220)
 _AREAS_IN_RESULTS = 40  # More would bury what follows, so they go last.
 _AREAS_SHOWN = 1_500
 _SURPRISES_SHOWN = 25
@@ -178,8 +178,8 @@ def _maps(pipeline: Pipeline) -> dict[str, MapPicture]:
         mapped |= {"uncapped" if "uncapped" in pipeline.factors().table else "factor", pipeline.factors().column}
     for quantity in (each for each in every if each.key in mapped):
         layout = replace(_FRONT if quantity.key == front else _HALF_WIDTH, source=source)
-        if quantity.key == "limited_factor" and pipeline.settings.factors.band_method == "contiguous":
-            layout = replace(layout, bands=True)
+        if quantity.key == "factor" and pipeline.factors().column != "factor":
+            layout = replace(layout, title="Each area's own estimate")
         drawn = static_map(pipeline.outline(), quantity, no_data=no_data, among=every, layout=layout)
         maps[quantity.key] = MapPicture.of(quantity.title, drawn)
     return maps

@@ -149,16 +149,21 @@ def _adjustments(pipeline: Pipeline) -> str:
     factors, chosen, said = pipeline.factors(), pipeline.settings.factors, []
     if factors.variation_kept is not None:
         kept = f"{factors.variation_kept:.0%} of the variation between areas"
-        said.append(f"{'The' if chosen.max_change is None else 'Before the limit, the'} {band_noun(pipeline)[1]} keep {kept}.")
+        said.append(
+            f"{'The' if chosen.max_change is None else 'Before the limit, the'} {band_noun(pipeline)[1]} keep {kept}."
+        )
     bounds = {"a floor": chosen.floor, "a cap": chosen.cap}
     if given := [f"{name} of {value:g}" for name, value in bounds.items() if value is not None]:
         said.append(f"It has {' and '.join(given)}.")
     if "change" in factors.table and (change := factors.table["change"].dropna().to_numpy()).size:
         digits = CHANGE if factors.multiplicative else Digits.suiting(factors.table["factor"])
-        ends = f"Changes from the current table run from {digits.text(change.min())} to {digits.text(change.max())}"
+        low, high = digits.text(change.min()), digits.text(change.max())
+        ends = f"At an equal overall level, changes from the current table run from {low} to {high}"
         if (most := chosen.max_change) is not None:
             ends += f", under a limit of {f'{100 * most:g}%' if factors.multiplicative else f'{most:g}'}"
         said.append(f"{ends}." if np.any(change) else "Nothing changes from the current table.")
+    if factors.column != "factor":
+        said.append(f"In the CSV file, the column to use is '{factors.column}'.")
     return " ".join(said)
 
 
@@ -200,7 +205,7 @@ def _proof(pipeline: Pipeline) -> str:
             return validation.verdict
         if shows_factors(pipeline):
             return f"The test is of the second table, and not of the first. {validation.verdict}"
-        return f"The test is of the areas' smoothed effects, on which the table rests. {validation.verdict}"
+        return f"{validation.verdict} The test is of the areas' smoothed effects, on which the table rests."
     test = "hold out the last period" if pipeline.settings.model.time else "cross-validate"
     return (
         f"This table has not been tested on held-out data. To test it, {test} on the app's Diagnostics page, "

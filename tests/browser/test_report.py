@@ -3,8 +3,8 @@ from dataclasses import replace
 
 import pytest
 
+from bym2core.viz.report.page import report_page
 from bym2core.workflow import report
-from bym2core.workflow.summary import summary_of
 from tests.workflow.files import pipeline_of
 
 CAUTION = "Some rows of the table repeat their area's population, so it may be counted more than once. " * 2
@@ -17,14 +17,15 @@ def pipeline():
 
 
 def test_page_one_is_one_page_and_the_map_gives_way_to_cautions(browser, pipeline, monkeypatch):
-    summary, heights = summary_of(pipeline), []
+    monkeypatch.setattr(report, "report_page", dict)  # The pictures are drawn once.
+    values, heights = report.report_html(pipeline), []
+    summary = values["summary"]
     with browser.new_context(viewport={"width": 680, "height": 900}) as context:
         page = context.new_page()
         page.emulate_media(media="print")
         for count in (0, 8, 25):
             cautions = tuple(f"{number}. {CAUTION}" for number in range(count))
-            monkeypatch.setattr(report, "summary_of", lambda _, cautions=cautions: replace(summary, cautions=cautions))
-            page.set_content(report.report_html(pipeline))
+            page.set_content(report_page(**values | {"summary": replace(summary, cautions=cautions)}))
             page.add_style_tag(content=ONLY_THE_FRONT)
             assert page.locator(".front li:visible").count() == count
             heights.append(page.locator(".front .map").bounding_box()["height"])

@@ -13,7 +13,7 @@ from bym2core.workflow import report
 from bym2core.workflow.explanations import of_priors
 from bym2core.workflow.outputs import EXPORTS, result_files
 from bym2core.workflow.summary import summary_of
-from tests.workflow.files import HOSTILE, IDS, current_source, pipeline_of, policies
+from tests.workflow.files import HOSTILE, IDS, csv_source, current_source, pipeline_of, policies
 
 INSURANCE = re.compile(
     r"\b(claim|polic(y|ies)|premium|territor|tariff|rating|pric(e|ing)|exposure|factor|severit|portfolio|loss|credibility)\w*",
@@ -23,6 +23,7 @@ NUMBERED = [str(number) for number in np.random.default_rng(0).permutation(len(I
 
 
 def text_of(page):
+    """Without the command, whose flags are the same in every field."""
     return " ".join(html.unescape(re.sub(r"(?s)<style>.*?</style>|<pre.*?</pre>|<[^>]*>", " ", page)).split())
 
 
@@ -95,7 +96,8 @@ def test_a_long_table_goes_last_and_says_where_it_is_cut(pipeline, monkeypatch):
 def test_the_cut_of_the_prior_on_phi_is_explained():
     priors = pipeline_of(fixed={"sigma": 0.3}).estimate().facts["priors"]
     (said,) = of_priors(priors)
-    assert "asks for P(φ < 0.5) = 0.5, yet gives 0.7" in said
+    real = float(re.search(r"= ([0-9.]+);", priors["phi"])[1])
+    assert f"asks for P(φ < 0.5) = 0.5, yet gives {real:.2f}" in said
     assert not of_priors({"phi": "beta(1, 1): P(phi < 0.5) = 0.500; median 0.5"})
 
 
@@ -107,7 +109,9 @@ def test_the_cut_of_the_prior_on_phi_is_explained():
 def test_health_documents_lead_with_the_risks_and_have_no_insurance_words(settings):
     table = policies().rename(columns={"claims": "deaths"})[["area", "deaths", "years", "group"]]
     pipeline = pipeline_of(table, response="deaths", strata=["group"], field="health", **settings)
-    pipeline = pipeline.with_inputs(current=current_source()) if settings else pipeline
+    pipeline = pipeline.with_inputs(
+        data=csv_source(table, "deaths.csv"), current=current_source() if settings else None
+    )
     pipeline.validate(2)
     page, sheets = report.report_html(pipeline), sheets_of(pipeline)
     headers = re.findall(r"<th\b[^>]*>([^<]*)", page)
