@@ -107,6 +107,10 @@ def against_current(factors: Factors, old: np.ndarray) -> Factors:
     if factors.column == "band_factor":
         notes.append("The change is to the value of each area's band.")
     own = factors.table["factor"].to_numpy()
-    if factors.bands is not None and np.nan_to_num(change).any() and not np.nan_to_num(change_to(factors, old, own)).any():
+    if (
+        factors.bands is not None
+        and np.nan_to_num(change).any()
+        and not np.nan_to_num(change_to(factors, old, own)).any()
+    ):
         notes.append("The current values are this table's own before banding, so the changes show only what bands do.")
     return replace(factors, table=factors.table.assign(current=old, change=change), notes=(*factors.notes, *notes))

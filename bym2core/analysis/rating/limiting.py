@@ -167,7 +167,11 @@ def _limit_to(limit: float, multiplicative: bool) -> Remedy:
 
 def _impossible(factors: Factors, old: np.ndarray, base: int | None, settings: FactorSettings) -> InputError:
     """Only a floor or a cap can stand in the limit's way: without them, the current table itself would do."""
-    limit, problem, multiplicative = settings.max_change or 0.0, _problem(factors, old, base, settings), factors.multiplicative
+    limit, problem, multiplicative = (
+        settings.max_change or 0.0,
+        _problem(factors, old, base, settings),
+        factors.multiplicative,
+    )
     shape = problem.current - problem.level(problem.current) + problem.level(problem.indicated)
     if base is not None and not np.isnan(old[base]):
         shape += problem.indicated[base] - shape[base]
