@@ -70,24 +70,27 @@ def tables(pipeline: Pipeline, factors: Factors) -> None:
     if "uncapped" in table:
         st.caption("The interval is that of the uncapped value: a floor, cap or limit adds nothing to what is known.")
     if factors.column != "factor":
-        st.caption(plain(f"The value to use is {factors.column}."))
+        st.caption("The first column of numbers holds the values to use.")
     if names := pipeline.names():
         table.insert(0, "name", names)
     display.large_table(table if factors.multiplicative else table.rename(columns={"factor": "difference"}))
     if factors.bands is not None:
         display.heading("Bands", "bands")
-        display.large_table(factors.bands)
+        display.large_table(_without_clipped_intervals(factors.bands))
 
 
 def _for_reading(factors: Factors) -> pd.DataFrame:
     """The value to use comes first, and clipped intervals are left to the file."""
-    table, first = factors.table.drop(columns="scale", errors="ignore"), [factors.column]
+    table, first = _without_clipped_intervals(factors.table.drop(columns="scale", errors="ignore")), [factors.column]
     if "uncapped" in table:
-        table = table.drop(columns=["lower", "upper", "p_above"])
         first += UNCAPPED_COLUMNS.values()
     if factors.column == "limited_factor":
         first[1:1] = "current", "change", "indicated"
     return table[[*first, *table.columns.drop(first)]].dropna(axis=1, how="all")
+
+
+def _without_clipped_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    return table.drop(columns=["lower", "upper", "p_above"], errors="ignore") if "uncapped" in table else table
 
 
 def _choose_base(pipeline: Pipeline, base: str | None) -> None:
