@@ -36,7 +36,9 @@ def rivals(frame: pd.DataFrame, graph: Graph, count: int, minimum: float) -> dic
         return model.labels_
 
     def max_p(least: float) -> Any:
-        return solved(region.MaxPHeuristic(*given, "share", least, top_n=2))
+        return solved(
+            region.MaxPHeuristic(*given, "share", least, top_n=2, max_iterations_construction=20, max_iterations_sa=2)
+        )
 
     floor = int(np.ceil(minimum * len(frame)))
     return {

@@ -79,7 +79,7 @@ def test_territories_are_those_of_wards_method_done_the_slow_way(seed):
     while len(set(label)) > 5:
         merges = (np.where(label == one, other, label) for one, other in label[graph._pairs] if one != other)
         label = min(merges, key=within)
-    band = assign_bands(factor, weight, 5, "contiguous", graph)
+    band = territories.territories(factor, weight, 5, graph)
     assert ((band[:, None] == band) == (label[:, None] == label)).all()
 
 
@@ -91,7 +91,7 @@ def test_shortlists_of_neighbours_change_no_territory(seed, cap, monkeypatch):
 
     def with_shortlists_from(neighbours):
         monkeypatch.setattr(territories, "_LONG_BORDER", neighbours)
-        return [assign_bands(factor, weight, count, "contiguous", graph).tolist() for count in (5, 30, 100)]
+        return [territories.territories(factor, weight, count, graph).tolist() for count in (5, 30, 100)]
 
     monkeypatch.setattr(territories, "_SHORTLISTED", 2)
     assert with_shortlists_from(10) == with_shortlists_from(len(graph))

@@ -15,7 +15,8 @@ from bym2core.analysis.rating.territories import territories
 from bym2core.graph.graph import Graph
 
 _FEWEST_TRIALS, _MOST_TRIALS, _TRIALS_TIMES_AREAS = 60, 1_000, 2_000_000
-_TRIALS_PER_AREA = 10  # A small map has few partitions to try.
+_TRIALS_PER_AREA = 20  # A small map has few partitions to try.
+_PATIENCE = 4  # Failed trials for each territory, after which a worse one is taken, to leave a local optimum.
 _NEARBY = 100  # In areas. During trials, a move is refused if its territory holds together only by a longer way round.
 _BISECTIONS = 40
 _EQUAL_FACTORS = 1e-6  # In standard deviations. A gap added to every link, so that chance orders those between ties.
@@ -51,13 +52,18 @@ class TerritorySearch:
             return float(weight @ (scaled - mean[label]) ** 2)
 
         lost = settle(label, np.ones(count, bool), _NEARBY)
+        best, least_lost, failures = label, lost, 0
         for _ in range(self._trials):
+            failures += 1
             if found := self._redrawn(label, gap, score, random):
                 trial_lost = settle(*found, _NEARBY)
-                if trial_lost < lost * (1 - _LEAST_GAIN):
-                    label, lost = found[0], trial_lost
-        settle(label, np.ones(count, bool), len(label))
-        return label
+                stuck = failures > _PATIENCE * count and trial_lost > lost * (1 + _LEAST_GAIN)
+                if stuck or trial_lost < lost * (1 - _LEAST_GAIN):
+                    label, lost, failures = found[0], trial_lost, 0
+                if lost < least_lost * (1 - _LEAST_GAIN):
+                    best, least_lost = label, lost
+        settle(best, np.ones(count, bool), len(best))
+        return best
 
     def most_even(self, count: int) -> np.ndarray:
         """The territories with the largest least share that the search finds, whatever the factors."""
