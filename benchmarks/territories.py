@@ -31,7 +31,7 @@ def rivals(frame: pd.DataFrame, graph: Graph, count: int, minimum: float) -> dic
 
     def solved(model: Any) -> Any:
         random.seed(0)
-        np.random.seed(0)  # noqa: NPY002
+        np.random.seed(0)
         model.solve()
         return model.labels_
 

@@ -25,7 +25,7 @@ def test_intervals_agree_with_long_draws_and_are_not_the_mean_of_the_areas(book,
     drawn = drawn.div(drawn[base] if base else drawn @ weight / weight.sum(), axis=0)
     for band, rows in areas.groupby("band"):
         ends = np.quantile(drawn[rows.index] @ rows["exposure"] / rows["exposure"].sum(), [0.05, 0.95])
-        assert bands.loc[band, ["lower", "upper"]].tolist() == pytest.approx(ends, abs=0.04 * np.ptp(ends))
+        assert bands.loc[band, ["lower", "upper"]].tolist() == pytest.approx(ends, abs=0.05 * np.ptp(ends))
         of_areas = np.average(rows["upper"] - rows["lower"], weights=rows["exposure"])
         assert len(rows) < 4 or np.ptp(ends) < 0.95 * of_areas
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,11 +9,12 @@ from scipy import sparse, special
 
 from bym2core.analysis.rating.balance import totals_in
 from bym2core.analysis.smoothing import Smoothing
+from bym2core.cache import cached
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale
 
 # At the fewest, the end of a 95% interval has a standard error of 3% of the interval's width.
-_FEWEST_DRAWS, _MOST_DRAWS, _DRAWN_CELLS = 500, 8_000, 4_000_000
+_FEWEST_DRAWS, _MOST_DRAWS, _DRAWN_CELLS = 500, 4_000, 4_000_000
 _LARGEST_LOG = 80.0  # Single precision holds no more.
 _ENDS = ["observed_low", "observed_high"]
 
@@ -35,7 +35,7 @@ class BandEvidence:
     effect_draws: Callable[[int, int], np.ndarray]
     """From a seed and a count."""
 
-    @cached_property
+    @cached
     def draws(self) -> np.ndarray:
         """Of the factors, one area to a row. Each draw is balanced, or set against the base area, by itself."""
         periods = self.smoothing.data.periods

@@ -76,7 +76,7 @@ def after_moves(
         if not members.any():
             notes.append(_caution("a band has no areas left, so there is one fewer", leavers, settings))
             continue
-        name = f"the band of {quoted(graph.ids[np.where(members, exposure, -1).argmax()])}"
+        name = f"the band of {quoted(graph.ids[np.where(members, exposure * (label == band), -1).argmax()])}"
         if settings.band_method == "contiguous" and pieces[number] > 1:
             problem = f"{name} is no longer contiguous: it is in {counted(int(pieces[number]), 'piece')}"
             notes.append(_caution(problem, [move for move, _ in moves], settings))

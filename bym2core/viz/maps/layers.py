@@ -159,7 +159,7 @@ def _details(smoothing: Smoothing, words: Words) -> dict[str, np.ndarray]:
 def factor_quantities(
     factors: Factors, words: Words, period: str | None = None, graph: Graph | None = None
 ) -> list[Quantity]:
-    """`period` is the title of the one that the factors are for. With `graph`, bands that hold together get outlines."""
+    """`period` is the title of the one that the factors are for. With `graph`, whole bands get outlines."""
     table = factors.table
     scale: Scale = "ratio" if factors.multiplicative else "difference"
     title = words.factor.capitalize() if factors.scale is EffectScale.MULTIPLIER else factors.scale.capitalize()
