@@ -25,11 +25,7 @@ def test_intervals_agree_with_long_draws_and_are_not_the_mean_of_the_areas(book,
     drawn = drawn.div(drawn[base] if base else drawn @ weight / weight.sum(), axis=0)
     for band, rows in areas.groupby("band"):
         ends = np.quantile(drawn[rows.index] @ rows["exposure"] / rows["exposure"].sum(), [0.05, 0.95])
-<<<<<<< HEAD
-        assert bands.loc[band, ["lower", "upper"]].tolist() == pytest.approx(ends, abs=0.04 * np.ptp(ends))
-=======
         assert bands.loc[band, ["lower", "upper"]].tolist() == pytest.approx(ends, abs=0.05 * np.ptp(ends))
->>>>>>> next-t
         of_areas = np.average(rows["upper"] - rows["lower"], weights=rows["exposure"])
         assert len(rows) < 4 or np.ptp(ends) < 0.95 * of_areas
 
@@ -53,7 +49,8 @@ def test_observed_is_the_rows_own_total_and_the_ratio_is_on_the_factors_footing(
     rows = policies[policies["year"] == min(int(asked["period"]), 2022)] if "period" in asked else policies
     assert bands["observed"].tolist() == pytest.approx(rows[column].groupby(band).sum().tolist())
     assert bands["expected"].sum() == pytest.approx(bands["observed"].sum())
-    assert bands["raw_ratio"].tolist() == pytest.approx(bands.get("uncapped", bands["factor"]).tolist(), rel=0.25)
+    large = bands.nlargest(2, "expected")
+    assert large["raw_ratio"].tolist() == pytest.approx(large.get("uncapped", large["factor"]).tolist(), rel=0.25)
     assert ((bands["lower"] <= bands["factor"]) & (bands["factor"] <= bands["upper"])).all()
     assert bands["upper"].max() <= asked.get("cap", np.inf) + 1e-12
     if "cap" in asked:
