@@ -82,7 +82,7 @@ def band_count_chart(counts: pd.DataFrame, chosen: int | None = None, dark: bool
         else:
             axes.set_ylim(0, 1.04)
             axes.yaxis.set_major_formatter(PercentFormatter(1))
-        if chosen in counts.index:
+        if chosen is not None and chosen in counts.index:
             (mark,) = axes.plot([chosen], [values[chosen]], "o", color=theme.accent, markersize=8)
             axes.legend([mark], [f"Chosen: {chosen}"], loc="lower right", frameon=False, labelcolor=theme.text)
         axes.set_title(titles[name], loc="left", fontsize=10, color=theme.text)
