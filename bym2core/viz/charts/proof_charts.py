@@ -83,8 +83,9 @@ def band_count_chart(counts: pd.DataFrame, chosen: int | None = None, dark: bool
             axes.set_ylim(0, 1.04)
             axes.yaxis.set_major_formatter(PercentFormatter(1))
         if chosen is not None and chosen in counts.index:
-            (mark,) = axes.plot([chosen], [values[chosen]], "o", color=theme.accent, markersize=8)
-            axes.legend([mark], [f"Chosen: {chosen}"], loc="lower right", frameon=False, labelcolor=theme.text)
+            point = float(chosen), float(values[chosen])
+            axes.plot(*point, "o", color=theme.accent, markersize=8)
+            axes.annotate("Chosen", point, (0, -16), textcoords="offset points", ha="center", color=theme.text)
         axes.set_title(titles[name], loc="left", fontsize=10, color=theme.text)
         axes.set_xscale("log")
         axes.set_xticks(counts.index, [str(count) for count in counts.index])
