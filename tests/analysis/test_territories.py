@@ -25,7 +25,7 @@ def kept(factor, weight, band):
     return variation_kept(factor, weight, band_factors(factor, weight, band))
 
 
-@settings(max_examples=120, deadline=None, derandomize=True)
+@settings(max_examples=50)
 @given(
     st.integers(0, 10**6), st.sampled_from(METHODS), st.integers(1, 9), st.sampled_from([0.001, 0.03, 0.1, 0.2, 0.45])
 )

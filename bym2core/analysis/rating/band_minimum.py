@@ -75,7 +75,7 @@ def refusal_on_map(graph: Graph, share: np.ndarray, count: int, minimum: float) 
         middle = (most + too_many) // 2
         most, too_many = (middle, too_many) if search.smallest(search.most_even(middle)) >= least else (most, middle)
     verdict = "cannot each hold" if count * least > 1 else "were not found that each hold"
-    problem = f"{count:,} contiguous bands {verdict} {percent(minimum)}. These limits are the best that a search found."
+    problem = f"{count:,} contiguous bands {verdict} {percent(minimum)}. A search found these limits."
     return _refusal(problem, count, minimum, most, largest)
 
 

@@ -1,23 +1,18 @@
 """A factor table put into bands, and what is said about them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from bym2core.analysis.rating.band_minimum import percent, rounded_down
 from bym2core.analysis.rating.bands import assign_bands, band_factors, band_table, numbered, variation_kept
+from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.rating.moves import after_moves
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.messages import InputError, counted
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import FactorSettings
-
-if TYPE_CHECKING:
-    from bym2core.analysis.rating.factors import Factors
 
 
 def banded(factors: Factors, smoothing: Smoothing, settings: FactorSettings) -> Factors:

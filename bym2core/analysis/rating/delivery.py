@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from bym2core.analysis.rating.banding import banded
 from bym2core.analysis.rating.current import CurrentFactors, against_current, by_area
 from bym2core.analysis.rating.factors import Factors, finished_factors
 from bym2core.analysis.rating.limiting import check_limit, limited
@@ -27,7 +28,7 @@ def delivered(
 ) -> Factors:
     if settings.max_change is not None:
         check_limit(settings.max_change, uncapped.multiplicative, current is not None)
-    found = finished_factors(uncapped, smoothing, settings)
+    found = banded(finished_factors(uncapped, smoothing, settings), smoothing, settings)
     if current is not None:
         old, said = by_area(current, found)
         if settings.max_change is None:

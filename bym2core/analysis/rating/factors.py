@@ -7,7 +7,6 @@ import pandas as pd
 
 from bym2core.analysis.rating.balance import Basis, basis_of, totals_in
 from bym2core.analysis.rating.band_evidence import BandEvidence
-from bym2core.analysis.rating.banding import banded
 from bym2core.analysis.rating.intervals import Intervals, held_within
 from bym2core.analysis.rating.period import priced_period
 from bym2core.analysis.rating.relativities import area_design, area_level_covariates, product, relativities
@@ -160,8 +159,7 @@ def finished_factors(factors: Factors, smoothing: Smoothing, settings: FactorSet
     weight = factors.weights
     if settings.floor is not None or settings.cap is not None:
         factors = _capped(factors, weight, settings)
-    factors = replace(factors, intervals=None)
-    return banded(factors, smoothing, settings)
+    return replace(factors, intervals=None)
 
 
 def with_uncapped(table: pd.DataFrame) -> pd.DataFrame:
