@@ -17,6 +17,7 @@ from bym2core.graph.graph import Graph
 _FEWEST_TRIALS, _MOST_TRIALS, _TRIALS_TIMES_AREAS = 60, 1_000, 2_000_000
 _TRIALS_PER_AREA = 20  # A small map has few partitions to try.
 _PATIENCE = 4  # Failed trials for each territory, after which a worse one is taken, to leave a local optimum.
+_FEW_AREAS = 50  # Among so few, a minimum can block every small step, so a stuck search starts afresh.
 _NEARBY = 100  # In areas. During trials, a move is refused if its territory holds together only by a longer way round.
 _BISECTIONS = 40
 _EQUAL_FACTORS = 1e-6  # In standard deviations. A gap added to every link, so that chance orders those between ties.
@@ -55,7 +56,12 @@ class TerritorySearch:
         best, least_lost, failures = label, lost, 0
         for _ in range(self._trials):
             failures += 1
-            if found := self._redrawn(label, gap, score, random):
+            found = None
+            if failures > _PATIENCE * count and len(label) <= _FEW_AREAS and least > 0:
+                pieces = self._pieces(self._forest(random.random(len(gap))), least)
+                if pieces.max() + 1 >= count:
+                    found = self._merged(pieces, factor, weight, count), np.ones(count, bool)
+            if found := found or self._redrawn(label, gap, score, random):
                 trial_lost = settle(*found, _NEARBY)
                 stuck = failures > _PATIENCE * count and trial_lost > lost * (1 + _LEAST_GAIN)
                 if stuck or trial_lost < lost * (1 - _LEAST_GAIN):
