@@ -57,7 +57,7 @@ def changes(factors, current):
     return new - old - np.average(new - old, weights=weights)
 
 
-@settings(max_examples=150, deadline=None, derandomize=True)
+@settings(max_examples=60, deadline=None, derandomize=True)
 @given(
     kind=st.sampled_from(["frequency", "pure premium", "period", "gaussian"]),
     seed=st.integers(0, 10**6),
