@@ -53,8 +53,8 @@ def amounts_of(table: Table, keys: list[str], model: ModelSettings, chosen: Coun
             require_column(given[setting], frame.columns, _WHERE, setting)
     if rate := given.pop("standard_rate", None):
         if given:
-            only = Remedy.of("Use the rate", standard_cases=None, standard_population=None)
-            raise InputError("Name the standard's rate, or its cases and population, but not both.", remedies=[only])
+            alone = Remedy.of("Use the rate", standard_cases=None, standard_population=None)
+            raise InputError("Name the standard's rate, or its cases and population, but not both.", remedies=[alone])
         return Amounts(rate)
     figures = {name: numbers_among(frame[name], table.decimal) for name in frame.columns if name not in keys}
     names = [name for name, values in figures.items() if np.isfinite(values).mean() > 0.5 and np.nanstd(values) > 0]
