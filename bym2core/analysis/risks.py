@@ -74,7 +74,9 @@ class Risks:
         (raw, smoothed), table = self.columns, self.named(names)
         if "observed_low" in table:
             for name, form in (("observed", "{:,.0f}"), (raw, "{:.2f}")):
-                table[name] = [_range(*ends, form) for ends in table[[f"{name}_low", f"{name}_high"]].to_numpy()]
+                table[name] = [
+                    _range(low, high, form) for low, high in table[[f"{name}_low", f"{name}_high"]].to_numpy()
+                ]
         shown = [*["name"] * bool(names), "observed", "expected", raw, smoothed, "lower", "upper", "p_above"]
         titles = _TITLES | {end: f"{end.capitalize()} {100 * self.level:g}%" for end in ("lower", "upper")}
         titles["p_above"] = "P(risk > 1)" if self.scale.multiplicative else "P(difference > 0)"
