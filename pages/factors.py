@@ -9,20 +9,19 @@ with frame.page("factors") as pipeline:
     frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
     frame.require_fit(pipeline)
     health = pipeline.settings.display.field == "health"
-    if health and pipeline.shows_risks:
+    if health and pipeline.calls_for_risks:
         risks.main(pipeline)
     left, right = st.columns([1, 3], gap="medium")
     with left, display.reported():
         factors.controls(pipeline)
-        if not health or pipeline.inputs.current:
-            factors.current_table(pipeline)
+        factors.current_table(pipeline)
     with right:
         if found := factors.computed(pipeline):
             factors.factor_map(pipeline, found)
     if found:
         factors.change(pipeline, found)
         factors.tables(pipeline, found)
-        if pipeline.shows_risks and not health:
+        if pipeline.calls_for_risks and not health:
             risks.table(pipeline)
         taking_away.downloads(pipeline, found)
         if not health:

@@ -51,6 +51,10 @@ class Smoothing:
         return self._computed[0]
 
     @property
+    def has_posterior(self) -> bool:
+        return bool(self._computed)
+
+    @property
     def staged(self) -> Staged:
         return self._fitted()[0]
 

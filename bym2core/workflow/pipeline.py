@@ -298,9 +298,15 @@ class Pipeline:
         return self.smoothing.then(risk_table, self.settings.factors.period, self.settings.factors.level)
 
     @property
-    def shows_risks(self) -> bool:
+    def calls_for_risks(self) -> bool:
         model = self.settings.model
         return has_risks(model) and (self.settings.display.field == "health" or bool(model.strata))
+
+    @property
+    def shows_risks(self) -> bool:
+        """A study that was saved without them is not fitted again just to write its files."""
+        fitted = self.smoothing.finished()
+        return self.calls_for_risks and (not fitted or fitted.has_posterior or bool(self.risks.recent()))
 
     @property
     def diagnostics(self) -> Step[Diagnostics]:

@@ -61,7 +61,7 @@ def load(visitor, areas, data=None):
 
 
 def factors_of(visitor):
-    visitor.click("Factors", until="Downloads")
+    visitor.click(re.compile(r"^\s*(Factors|Risks)\s*$"), until="Downloads")
     return table(visitor.download("CSV"))
 
 
@@ -125,7 +125,7 @@ def test_a_disease_map_from_observed_and_expected(visitor):
     frame.get_by_label("Find an area").fill("08203")
     visitor.page.keyboard.press("Enter")
     assert "Observed cases 189" in " ".join(frame.get_by_label("Area details").inner_text().split())
-    visitor.click("Factors", until="Downloads")
+    visitor.click("Risks", until="Downloads")
     assert "Relative risks" in visitor.text()
     visitor.choose("Picture of", "Exceedance probability")
     assert b"Exceedance probability" in visitor.download("Map as SVG")
@@ -154,7 +154,7 @@ def test_a_failed_upload_then_a_good_one_with_awkward_names(visitor, tmp_path):
 
 def test_a_saved_study_reopens_after_a_refresh(visitor, tmp_path):
     visitor.click("North Carolina infant deaths", until=FITTED)
-    visitor.click("Factors", until="Downloads")
+    visitor.click("Risks", until="Downloads")
     visitor.fill("Number of bands", 3)
     before = visitor.download("CSV")
     study = tmp_path / "study.bym2"
