@@ -14,7 +14,8 @@ with frame.page("factors") as pipeline:
     left, right = st.columns([1, 3], gap="medium")
     with left, display.reported():
         factors.controls(pipeline)
-        factors.current_table(pipeline)
+        if not health or pipeline.inputs.current:
+            factors.current_table(pipeline)
     with right:
         if found := factors.computed(pipeline):
             factors.factor_map(pipeline, found)

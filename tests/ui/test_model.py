@@ -89,7 +89,7 @@ def test_caps_and_bands_reshape_the_table_without_a_refit(user):
     assert user.text("title") == "Relative risks"
     assert "cap above it" in user.set("Cap", 0.5).text("error")
     user.set("Cap", 1.3).set("Number of bands", 4)
-    table, bands = (frame.value for frame in user.app.dataframe)
+    _, table, bands = (frame.value for frame in user.app.dataframe)
     assert table["factor"].max() == 1.3
     assert np.average(table["factor"], weights=table["exposure"]) == pytest.approx(1)
     assert len(bands) == 4
