@@ -9,7 +9,7 @@ with frame.page("factors") as pipeline:
     frame.title("factors", factors.title(pipeline), "Shape the table, then download it with its maps and report.")
     frame.require_fit(pipeline)
     health = pipeline.settings.display.field == "health"
-    if health and pipeline.shows_risks:
+    if health and pipeline.calls_for_risks:
         risks.main(pipeline)
     left, right = st.columns([1, 3], gap="medium")
     with left, display.reported():
@@ -25,7 +25,7 @@ with frame.page("factors") as pipeline:
         change.changes(pipeline, found)
         factors.tables(pipeline, found)
         band_count.choosing(pipeline, found)
-        if pipeline.shows_risks and not health:
+        if pipeline.calls_for_risks and not health:
             risks.table(pipeline)
         taking_away.downloads(pipeline, found)
         if not health:
