@@ -117,7 +117,9 @@ def test_no_scale_bar_is_drawn_where_it_would_be_false(areas, reason):
     assert [isinstance(figure.notes[0], Caution) for figure in (usual, asked)] == [False, True]
 
 
-@pytest.mark.parametrize(("size", "pixels"), [("85x100mm", (1004, 1181)), ("3.5 × 3 in", (1050, 900))], ids=["mm", "in"])
+@pytest.mark.parametrize(
+    ("size", "pixels"), [("85x100mm", (1004, 1181)), ("3.5 × 3 in", (1050, 900))], ids=["mm", "in"]
+)
 def test_the_file_has_the_size_asked_for_with_everything_inside(size, pixels):
     width, height = FigureSettings(figure_size=size).inches()
     figure = drawn(width=width, height=height, dpi=300, title="A long title " * 6, source="x" * 150)
