@@ -75,4 +75,4 @@ def test_the_command_writes_the_figure_and_its_notes(tmp_path, capsys):
     flags += " --figure-size 4x3in --breaks 0.8,1.25 --no-scale-bar"
     assert not main(["fit", "--areas", str(sample_path("nc_sids.zip")), *flags.split(), "--out", str(tmp_path)])
     assert 'width="288pt" height="216pt"' in (tmp_path / "map.svg").read_text("utf-8")
-    assert "leaves off" in capsys.readouterr().err
+    assert "leaves off" in capsys.readouterr().out

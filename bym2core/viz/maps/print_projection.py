@@ -91,7 +91,8 @@ def _distortion(forward: Project, degrees: np.ndarray) -> tuple[float, bool]:
 
     earth, ones = Geod(ellps="WGS84"), np.ones(len(degrees))
     east, north = (
-        forward(np.column_stack(earth.fwd(*degrees.T, bearing * ones, _STEP_METRES * ones)[:2])) for bearing in (90, 0)
+        forward(np.column_stack(earth.fwd(degrees[:, 0], degrees[:, 1], bearing * ones, _STEP_METRES * ones)[:2]))
+        for bearing in (90, 0)
     )
     here = forward(degrees)
     if not np.isfinite([here, east, north]).all():
