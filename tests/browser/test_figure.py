@@ -89,5 +89,4 @@ def test_choices_made_in_the_map_or_beside_the_figure_hold_for_both(visitor):
     own = downloaded(visitor)
     assert len(set(own)) == 3
     assert_same(on_screen(visitor), own)
-    visitor.screenshot("/tmp/shots-f/app.png")
     visitor.click("Show the code", until="--breaks 0.9,1.1")

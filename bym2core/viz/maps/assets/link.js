@@ -1,7 +1,7 @@
 // Inside the app, the map's quantity, period and classes are settings of the study, which its figure follows.
 // `ui/map_link.js` is the other end.
 
-const SETTLE_MILLISECONDS = 200;
+const REPORT_AFTER_MILLISECONDS = 200;
 
 function linkToApp(viewer) {
   const { data, state, main } = viewer, { timeline } = data;
@@ -28,7 +28,7 @@ function linkToApp(viewer) {
     viewer[name] = () => {
       method();
       clearTimeout(waiting);
-      waiting = shown() === agreed ? null : setTimeout(report, SETTLE_MILLISECONDS);
+      waiting = shown() === agreed ? null : setTimeout(report, REPORT_AFTER_MILLISECONDS);
     };
   }
 
