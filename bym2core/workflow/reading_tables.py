@@ -8,7 +8,7 @@ from bym2core.analysis.checks.scoring import Validation
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.rating.factors import Factors
 from bym2core.analysis.rating.movement import exposure_by_change, largest_movers
-from bym2core.analysis.risks import Risks, has_risks
+from bym2core.analysis.risks import Risks
 from bym2core.model.scale import Scale
 from bym2core.viz.readable import CHANGE, PROBABILITY, SHARE, Digits, Readable, by_area, readable
 from bym2core.viz.wording import SUMMARY_TITLES, SYMBOLS
@@ -32,7 +32,7 @@ def is_health(pipeline: Pipeline) -> bool:
 
 def risks_of(pipeline: Pipeline) -> Risks | None:
     """The table that leads in health mode."""
-    return pipeline.risks() if is_health(pipeline) and has_risks(pipeline.settings.model) else None
+    return pipeline.risks() if is_health(pipeline) and pipeline.shows_risks else None
 
 
 def shows_factors(pipeline: Pipeline) -> bool:
