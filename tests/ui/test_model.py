@@ -102,7 +102,7 @@ def test_gaussian_results_are_called_differences(user):
     user.upload("Current factors", "now.csv", "id,a,b\n" + "".join(f"{n},0,-{n}.5\n" for n in range(1, 50)))
     user.set("Its id column", "id")
     assert "Choose the column of current factors" in user.text("info")
-    table = user.set("Its factor column", "b").app.dataframe[0].value
+    table = user.set("Its factor column", "b").app.dataframe[-1].value
     assert user.text("title") == "Additive differences"
     assert {"Additive difference", "Change"} <= set(table)
     assert "Factor" not in table
