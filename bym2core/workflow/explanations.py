@@ -50,7 +50,7 @@ def _of_table(pipeline: Pipeline) -> list[str]:
     factors, value, said = pipeline.factors(), value_noun(pipeline), []
     if factors.multiplicative:
         said.append(
-            f"An interval is not centred on its {value}. A ratio can rise further than it can fall, so the interval "
+            "An interval is not centred on its estimate. A ratio can rise further than it can fall, so the interval "
             "usually reaches further above the mean than below."
         )
     if factors.column != "factor" or "uncapped" in factors.table:

@@ -155,7 +155,7 @@ def _charts(pipeline: Pipeline) -> dict[str, Figure | None]:
     if validation := pipeline.validation.finished():
         charts["lift"] = proof_charts.lift_chart(validation, factors.multiplicative)
         charts["double lift"] = proof_charts.double_lift_chart(validation, factors.multiplicative)
-        if validation.band_counts is not None:
+        if validation.band_counts is not None and factors.bands is not None:
             charts["band counts"] = proof_charts.band_count_chart(
                 validation.band_counts, pipeline.settings.factors.bands
             )
