@@ -38,7 +38,7 @@ class Lettering:
     @classmethod
     def of(cls, texts: Iterable[str]) -> "Lettering":
         lacking = {letter for letter in one_line(" ".join(texts)) if unicodedata.category(letter) != "Cf"}
-        families = []
+        families: list[str] = []
         for family in (_FIRST_FAMILY, *_installed()):
             if not lacking:
                 break

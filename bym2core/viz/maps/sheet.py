@@ -98,7 +98,8 @@ def laid_out(
     above = MARGIN + len(heading) * line_height(title_size) + _GAP * bool(heading)
     below = MARGIN + len(footing) * line_height(size) + _GAP * bool(footing)
     between = (layout.height or _TALLEST * width) - above - below
-    figure = Sheet(figsize=(width, 1), dpi=layout.dpi, facecolor="white", layout="none")
+    figure = Sheet(figsize=(width, 1), dpi=layout.dpi, facecolor="white")
+    figure.set_layout_engine("none")
     figure.fonts_lacking = bool(letters.lacking)
     renderer = RendererAgg(1, 1, layout.dpi)
 
@@ -115,8 +116,8 @@ def laid_out(
             **{"handlelength": 1.5, "handletextpad": 0.5},
         )
         made.get_title().set_parse_math(False)
-        across, down = made.get_window_extent(renderer).size / layout.dpi
-        return made, across, down
+        box = made.get_window_extent(renderer)
+        return made, box.width / layout.dpi, box.height / layout.dpi
 
     options = [] if key[1] else [(fitted(inner, between), 0, False)]
     most = min(len(key[1]), _MOST_KEY_COLUMNS)
