@@ -1,7 +1,7 @@
 """The study's palette and classes, put on every quantity so that all its maps agree."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from bym2core.viz.maps.quantity import Colouring, Quantity, Timeline
 from bym2core.workflow.pipeline import Pipeline
@@ -12,8 +12,8 @@ SEVERITY = "severity_"
 
 @dataclass(frozen=True)
 class StudyColouring:
-    colouring: Colouring
-    breaks_of: str | None
+    colouring: Colouring = field(default_factory=Colouring)
+    breaks_of: str | None = None
 
     def on(self, quantities: Sequence[Quantity], prefix: str = "") -> list[Quantity]:
         """The user's breaks go to one quantity and to those that share its classes."""

@@ -1,7 +1,7 @@
 """The maps of a pipeline. Those that the app shows are steps, whose results are whole pages."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import folium
 
@@ -28,8 +28,8 @@ class FittedMap:
     fit: Smoothing
     names: list[str] | None
     words: Words
-    colouring: StudyColouring
-    in_app: bool
+    colouring: StudyColouring = field(default_factory=StudyColouring)
+    in_app: bool = False
 
     def showing(
         self,
