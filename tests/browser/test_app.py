@@ -104,8 +104,9 @@ def test_pricing_from_policies_to_the_report(visitor):
     assert (factors["factor"].max(), factors["band"].nunique()) == (1.5, 5)
     assert factors["change"].notna().all()
     visitor.click("Cross-validate", until="Tested: ")
+    visitor.fill("Author", "A. N. Actuary")
     report = visitor.download("Report").decode()
-    wanted = ("Territory rating report", "2 folds", "BYM2 in 5 bands", "driver_age")
+    wanted = ("Territory rating report", "A. N. Actuary", "2 folds", "BYM2 in 5 bands", "driver_age")
     assert [text for text in wanted if text not in report] == []
 
 
