@@ -53,7 +53,8 @@ def _of_table(pipeline: Pipeline) -> list[str]:
             "An interval is not centred on its estimate. A ratio can rise further than it can fall, so the interval "
             "usually reaches further above the mean than below."
         )
-    if factors.column != "factor" or "uncapped" in factors.table:
+    is_clipped = "uncapped" in factors.table and "uncapped_lower" not in factors.table  # As an older study saved it.
+    if not is_clipped and (factors.column != "factor" or "uncapped" in factors.table):
         said.append(
             f"An area's interval is that of its own estimate, before any cap, band or limit. The {value} to use "
             "comes after them, and may lie outside it."

@@ -110,7 +110,7 @@ def _areas(pipeline: Pipeline, in_full: bool = False) -> pd.DataFrame:
     factors = pipeline.factors()
     table, shown = factors.table, factors.shown
     given = pd.DataFrame({"delivered": factors.values}, table.index)
-    adjusted = factors.column != "factor" or "uncapped" in table
+    adjusted = factors.column != "factor" or "uncapped_lower" in table
     parts = [table.filter(["band"]), *[given] * adjusted, shown, table.filter(["current", "change", "exposure"])]
     found = pd.concat([*parts, *[table.filter(_DETAILS)] * in_full], axis=1)
     if table["no_data"].any():
@@ -171,7 +171,7 @@ def band_table(pipeline: Pipeline) -> Readable | None:
     if "limited_lowest" in table and (table["limited_lowest"] < table["limited_highest"]).any():
         table = table.assign(lowest=table["limited_lowest"], highest=table["limited_highest"])
         titles |= {"factor": f"Target {value_noun(pipeline)}", "lowest": "Lowest to use", "highest": "Highest to use"}
-    elif "uncapped" in table:
+    elif "uncapped_lower" in table:
         table, titles["factor"] = table.drop(columns=["lowest", "highest"]), titles["delivered"]
     return readable(table.filter(_BAND_COLUMNS), titles, _digits(factors))
 

@@ -175,7 +175,7 @@ def _maps(pipeline: Pipeline) -> dict[str, MapPicture]:
     front, source, maps = _front_key(pipeline), pipeline.settings.figure.figure_source or "", {}
     mapped = {*_MAPPED, front, *(_OF_RISKS if front == "risk" else _OF_EFFECTS)}
     if reading_tables.shows_factors(pipeline):
-        mapped |= {"uncapped" if "uncapped" in pipeline.factors().table else "factor", pipeline.factors().column}
+        mapped |= {"uncapped" if "uncapped_lower" in pipeline.factors().table else "factor", pipeline.factors().column}
     for quantity in (each for each in every if each.key in mapped):
         layout = replace(_FRONT if quantity.key == front else _HALF_WIDTH, source=source)
         if quantity.key == "factor" and pipeline.factors().column != "factor":

@@ -153,7 +153,7 @@ def _factors(fitted: FittedMap, factors: Factors, period: str | None, dark: bool
         factor_quantities(factors, fitted.words, period, fitted.fit.data.graph),
         key=lambda quantity: quantity.key != factors.column,
     )
-    return page(fitted.showing(shown, "uncapped" if "uncapped" in factors.table else None, dark))
+    return page(fitted.showing(shown, "uncapped" if "uncapped_lower" in factors.table else None, dark))
 
 
 def _risks(fitted: FittedMap, risks: Risks, period: str | None, dark: bool) -> str:

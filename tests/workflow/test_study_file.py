@@ -151,7 +151,7 @@ def test_version_1_opens_with_its_figures(no_fitting, tmp_path):
 def test_version_1_refits_to_its_figures():
     study = bc.open_study(VERSION_1)
     refitted = study.refit().factors().drop(columns="p_above")
-    pd.testing.assert_frame_equal(refitted, study.factors(), rtol=0.01, atol=0.005)
+    pd.testing.assert_frame_equal(refitted[study.factors().columns], study.factors(), rtol=0.01, atol=0.005)
 
 
 def test_version_4_opens_whole_as_a_fit_without_time(no_fitting):

@@ -68,7 +68,7 @@ class Factors:
         A clipped interval says where the rules keep a value, and would pass for what is known of it.
         """
         names = list(UNCAPPED_COLUMNS)
-        if "uncapped" not in self.table:
+        if "uncapped_lower" not in self.table:  # An older study kept only the clipped intervals.
             return self.table[names]
         return self.table[list(UNCAPPED_COLUMNS.values())].set_axis(names, axis=1)
 

@@ -66,7 +66,7 @@ def factor_map(pipeline: Pipeline, factors: Factors) -> None:
 def tables(pipeline: Pipeline, factors: Factors) -> None:
     period = views.period_title(pipeline)
     display.heading(plain(f"The table for {period}") if period else "The table")
-    if "uncapped" in factors.table:
+    if "uncapped_lower" in factors.table:
         st.caption("The interval is that of the uncapped value: a floor, cap or limit adds nothing to what is known.")
     show_table(reading_tables.factor_table(pipeline, in_full=True))
     if (bands := reading_tables.band_table(pipeline)) is not None:

@@ -166,7 +166,7 @@ def factor_quantities(
     values, lower, upper = (factors.shown[name].to_numpy() for name in ("factor", "lower", "upper"))
     about = f"Posterior mean {factors.scale}."
     quantities = [Quantity("factor", title, values, scale, about, lower, upper, "factors")]
-    if "uncapped" in table:
+    if "uncapped_lower" in table:
         quantities = [
             Quantity("factor", title, table["factor"].to_numpy(), scale, "Within the limits set.", shared="factors"),
             Quantity("uncapped", "Uncapped estimate", values, scale, about, lower, upper),
