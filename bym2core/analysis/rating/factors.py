@@ -69,7 +69,7 @@ class Factors:
         """
         names = list(UNCAPPED_COLUMNS)
         if "uncapped_lower" not in self.table:  # An older study kept only the clipped intervals.
-            return self.table[names]
+            return self.table.reindex(columns=names)
         return self.table[list(UNCAPPED_COLUMNS.values())].set_axis(names, axis=1)
 
     @property
