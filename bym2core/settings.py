@@ -10,13 +10,14 @@ from dataclasses import Field, dataclass, field, fields, replace
 from numbers import Real
 from typing import Any, Self
 
+from bym2core.figure_settings import FigureSettings
 from bym2core.messages import InputError, quoted
 from bym2core.setting_kinds import Group, option, require_known
 
 FAMILY_NAMES = ("poisson", "gaussian", "binomial", "gamma", "tweedie")
 MODEL_NAMES = ("bym2", "bym", "besag", "iid", "rw2diid")
 INTERACTION_NAMES = ("both", "drift", "shocks", "none", "type1", "type2", "type3", "type4")
-EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "map", "png", "svg", "report", "study")
+EXPORT_NAMES = ("xlsx", "gpkg", "geojson", "shp", "territories", "map", "png", "svg", "report", "study")
 FIELD_OPTIONS = ("constr", "scale_model", "adjust_components", "diagonal", "rankdef")
 # The settings that belong to one latent model, and that another does not take over for a comparison.
 LATENT_OPTIONS = ("prior", "initial", "fixed", *FIELD_OPTIONS, "row", "column", "component_levels")
@@ -79,6 +80,13 @@ class CountingSettings(Group):
     population_id: str | None = option("column", "the population table's column of area ids (default: detected)")
     population_options: tuple[tuple[str, Any], ...] = option(
         "named", "how that table is read, such as sheet=2021 or where=Sex=Persons", flag="population-option"
+    )
+    standard_cases: str | None = option("column", "the standard's column of cases (default: detected)")
+    standard_population: str | None = option("column", "the standard's column of population (default: detected)")
+    standard_rate: str | None = option("column", "the standard's column of rates, instead of those two")
+    standard_per: float | None = option("number", "that rate is per this many, such as 100000 (default: detected)")
+    standard_options: tuple[tuple[str, Any], ...] = option(
+        "named", "how the standard is read, such as where=Year=2019", flag="standard-option"
     )
 
 
@@ -206,7 +214,7 @@ class FactorSettings(Group):
     move: tuple[str, ...] = option("entries", "put an area in the band of another, such as 1000=1050")
     max_change: float | None = option("number", "no area moves further from its current factor, such as 0.1")
     current_id: str | None = option("column", "the id column of the current factors (default: the one that overlaps)")
-    current_factor: str | None = option("column", "the column of current factors (default: 'factor')")
+    current_factor: str | None = option("column", "the column of current factors (default: that which we deliver)")
     current_options: tuple[tuple[str, Any], ...] = option(
         "named", "how the current factors are read, such as sheet=2024 or decimal=,", flag="current-option"
     )
@@ -233,6 +241,7 @@ class Settings:
     model: ModelSettings = field(default_factory=ModelSettings)
     factors: FactorSettings = field(default_factory=FactorSettings)
     display: DisplaySettings = field(default_factory=DisplaySettings)
+    figure: FigureSettings = field(default_factory=FigureSettings)
 
     def groups(self) -> dict[str, Group]:
         return {group.name: getattr(self, group.name) for group in fields(self)}

@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
-from bym2core.analysis.checks.holdout import hold_out
+from bym2core.analysis.checks.proof import validate
+from bym2core.analysis.checks.scoring import Validation
 from bym2core.analysis.checks.sensitivity import prior_sensitivity
-from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.dispersion import sampling_density
 from bym2core.analysis.fitting import fit_model
 from bym2core.analysis.rating.delivery import CurrentFactors, delivered
 from bym2core.analysis.rating.factors import Factors, uncapped_factors
+from bym2core.analysis.risks import Risks, risk_table
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.analysis.staging import Model
 from bym2core.api.labelled_constraints import by_area_label
@@ -36,13 +37,14 @@ from bym2core.notes import Caution
 from bym2core.settings import CountingSettings, FactorSettings, ModelSettings, RowSettings
 from bym2core.workflow.dataset import lattice_graph, prepare
 from bym2core.workflow.rows import Rows, used_columns
+from bym2core.workflow.standard import STANDARD_SETTINGS, standard_source, standard_table, with_standard
 from bym2core.workflow.tally import tally
 
 if TYPE_CHECKING:
     import folium
     from geopandas import GeoDataFrame
 
-_COUNTING = ("as_written", "exposure_once", "exposure_per")
+_COUNTING = ("as_written", "exposure_once", "exposure_per", *STANDARD_SETTINGS)
 _KEYWORDS = {
     name: name for name in (*ModelSettings().values(), *RowSettings().values(), *_COUNTING, "drop_unmatched", "graph")
 }
@@ -68,6 +70,7 @@ def fit(
     response: str,
     area: str | None = None,
     drop_unmatched: bool = False,
+    standard: str | os.PathLike[str] | pd.DataFrame | None = None,
     extraconstr: Any = None,
     progress: Progress | None = None,
     **settings: Any,
@@ -112,6 +115,9 @@ def fit(
         rows = replace(rows, areas=_in_graph_order(polygons, graph))
     with offering(_KEYWORDS):
         prepared = prepare(rows, tally(rows, graph.ids, model, counting), graph, model, drop_unmatched)
+        if source := standard_source(standard):
+            table = standard_table(source, counting.standard_options)
+            prepared = with_standard(prepared, table, source.name, model, counting)
     guesses = data.attrs.get("merge_guesses", {})
     notes = [*(Caution(guesses[name]) for name in used_columns(model) if name in guesses), *of_hidden]
     notes += [*rows.notes, *prepared.notes]
@@ -208,14 +214,14 @@ class Fit:
         require_choice("free hyperparameter", name, self._smoothing.estimate.curves)
         return self._smoothing.estimate.curves[name].copy()
 
-    def _factors(self, current: pd.Series | None, settings: dict[str, Any]) -> Factors:
+    def _factors(self, current: pd.Series | pd.DataFrame | None, settings: dict[str, Any]) -> Factors:
         chosen = FactorSettings().updated(settings)
-        if chosen.current_id or chosen.current_factor:
-            raise InputError("Give the current factors as a Series indexed by area id: current=...")
-        given = None if current is None else CurrentFactors(current)
-        return delivered(uncapped_factors(self._smoothing, chosen), self._smoothing, given, chosen)
+        if current is None and (chosen.current_id or chosen.current_factor):
+            raise InputError("Give the current values as a DataFrame, or a Series indexed by area id: current=...")
+        given = None if current is None else CurrentFactors.of(current, chosen.current_id, chosen.current_factor)
+        return delivered(uncapped_factors(self._smoothing, chosen, True), self._smoothing, given, chosen)
 
-    def factors(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
+    def factors(self, *, current: pd.Series | pd.DataFrame | None = None, **settings: Any) -> pd.DataFrame:
         """The factor table. `settings` are `period`, `base`, `floor`, `cap`, `bands` and the other factor settings."""
         found = self._factors(current, settings)
         warn_of(found.notes)
@@ -223,11 +229,24 @@ class Fit:
         table.attrs = {"notes": list(found.notes), "scale": found.scale.value, "variation_kept": found.variation_kept}
         return table
 
-    def bands(self, **settings: Any) -> pd.DataFrame:
+    def _risks(self, settings: dict[str, Any]) -> tuple[Risks, list[str] | None]:
+        return risk_table(self._smoothing, **settings), None
+
+    def risks(self, *, period: str | None = None, level: float | None = None) -> pd.DataFrame:
+        """Observed, expected, SMR and relative risk, with its interval and `p_above`, all against one reference."""
+        chosen = FactorSettings().updated({"period": period, "level": level})
+        given = {"period": period, "level": level}
+        found, names = self._risks({name: getattr(chosen, name) for name in given if given[name] is not None})
+        table = found.named(names)
+        table.attrs = {"notes": list(found.notes)}
+        return table
+
+    def bands(self, *, current: pd.Series | pd.DataFrame | None = None, **settings: Any) -> pd.DataFrame:
         """One row per band, with its factor and exposure. `attrs["variation_kept"]` is the share kept."""
-        found = self._factors(None, settings)
+        found = self._factors(current, settings)
         if found.bands is None:
             raise InputError("Give the number of bands, as in bands=8.")
+        warn_of(found.notes)
         table = found.bands.copy()
         table.attrs = {"variation_kept": found.variation_kept}
         return table
@@ -252,19 +271,20 @@ class Fit:
         """`scores` (DIC, WAIC, leave-one-out, Moran's I), `areas` (PIT, residuals), `surprising` and `readings`."""
         return diagnose(self._smoothing)
 
-    def sensitivity(self, **settings: Any) -> pd.DataFrame:
+    def sensitivity(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
         """How far sigma, phi and the factors move under other reasonable priors. `settings` are those of `factors`."""
-        return prior_sensitivity(self._smoothing, FactorSettings().updated(settings))
+        given = None if current is None else CurrentFactors(current)
+        return prior_sensitivity(self._smoothing, FactorSettings().updated(settings), given)
 
-    def cross_validate(self, folds: int = 5, *, seed: int = 0, **settings: Any) -> Validation:
-        """Held-out deviance: `table`, `lift`, `verdict` and `notes`. `settings` are `bands` and `band_method`.
+    def cross_validate(
+        self, folds: int = 5, *, seed: int = 0, by: str = "rows", current: pd.Series | None = None, **settings: Any
+    ) -> Validation:
+        """The table that `factors` gives with these settings, scored on held-out rows or, `by="areas"`, whole areas.
 
-        With `time`, the last period is held out and forecast, and there are no folds or bands.
+        With `time`, the last period is held out and forecast, and there are no folds.
         """
-        if unknown := set(settings) - {"bands", "band_method"}:
-            raise InputError(f"Cross-validation takes bands and band_method, not {listing(sorted(unknown))}.")
-        smoothing, bands = self._smoothing, FactorSettings().updated(settings)
-        found = hold_out(smoothing) if smoothing.settings.time else cross_validate(smoothing, bands, folds, seed)
+        given = None if current is None else CurrentFactors(current)
+        found = validate(self._smoothing, given, FactorSettings().updated(settings), folds, seed, by)
         warn_of(found.notes)
         return found
 

@@ -13,12 +13,14 @@ from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import counted, listing
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.factor_tables import factors_to_apply, policy_placement, rated_policies, read_factors
+from bym2core.workflow.field_words import words_for
 from bym2core.workflow.inputs import ROLES, Inputs
 from bym2core.workflow.map_ids import overlapping_id
 from bym2core.workflow.other_tables import Reading
-from bym2core.workflow.outputs import check_exports, graph_files, result_files, write_folder
+from bym2core.workflow.outputs import check_exports, export_notes, graph_files, result_files, write_folder
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import graph_record
+from bym2core.workflow.results import DEFAULT_SPLIT
 from bym2core.workflow.study_file import read_study
 
 
@@ -61,7 +63,7 @@ def apply_command(arguments: Namespace) -> None:
     write_file(arguments.out, csv_bytes(rated.reset_index(drop=True)), sources)
     if not (pipeline.settings.join.data_id or pipeline.settings.join.coordinates):
         notes.append(f"The policies' areas were taken from {listing(placement.columns)}.")
-    show_notes([*notes, *policies.notes, *said], flags_taken(arguments))
+    show_notes([*notes, *policies.notes, *said], flags_taken(arguments) | {"column": "column"})
     print(f"{counted(len(rated), 'row')} written to {arguments.out}.")
 
 
@@ -78,17 +80,22 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
         factors = pipeline.factors()
         diagnostics = pipeline.diagnostics(progress) if arguments.diagnostics else None
         sensitivity = pipeline.sensitivity(progress) if arguments.sensitivity else None
-        validation = (
-            None if arguments.validate is None else pipeline.validate(arguments.validate, arguments.seed, progress)
-        )
+        validation = None
+        if arguments.validate is not None or arguments.validate_by:
+            folds = DEFAULT_SPLIT[0] if arguments.validate is None else arguments.validate
+            validation = pipeline.validate(folds, arguments.seed, progress, arguments.validate_by or "rows")
         progress(1.0, "Writing the results")
         inputs = [*pipeline.inputs.sources(), *other_inputs]
         older = write_folder(arguments.out, result_files(pipeline, arguments.export), inputs)
+        older += export_notes(pipeline, arguments.export)
+    words, of_risks = words_for(pipeline.settings), pipeline.risks().notes if pipeline.shows_risks else ()
     show_notes(
-        [*repeated, *pipeline.notes(), *factors.notes, *(validation.notes if validation else ()), *older],
+        [*repeated, *pipeline.notes(), *of_risks, *factors.notes, *(validation.notes if validation else ()), *older],
         flags_taken(arguments),
+        words,
     )
     tables = [estimate.parameters, factors.bands, sensitivity, validation.table if validation else None]
+    tables[1:] = [table if table is None else words.labelled(table) for table in tables[1:]]
     parts = [table.to_string(float_format=figure, index_names=False) for table in tables if table is not None]
     parts[1:1] = [estimate.facts["phi_reading"], estimate.facts.get("time_reading", "")]
     if diagnostics:
@@ -96,7 +103,7 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
             f"{title}: {figure(diagnostics.scores[name]) or 'not defined'}" for name, title in SCORE_TITLES.items()
         ]
         parts.append("\n".join([*scores, *diagnostics.readings.values()]))
-    parts += [validation.verdict if validation else "", f"Written to {arguments.out}."]
+    parts += [words.said(validation.verdict) if validation else "", f"Written to {arguments.out}."]
     print(printable("".join(f"\n{part}\n" for part in parts if part)), end="")
 
 

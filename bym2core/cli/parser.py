@@ -79,6 +79,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--data", metavar="FILE", help="a table with one or many rows per area (default: the boundaries' own)"
     )
     fit.add_argument("--population", metavar="FILE", help="a second table, with the exposure by area and stratum")
+    fit.add_argument("--standard", metavar="FILE", help="the rates of an outside standard population, by stratum")
     fit.add_argument("--current", metavar="FILE", help="a table of current factors to compare with")
     refit = command("refit", "fit a saved study again")
     refit.add_argument("study", metavar="STUDY", help="a .bym2 file")
@@ -104,6 +105,11 @@ def build_parser() -> argparse.ArgumentParser:
             metavar="FOLDS",
             help="cross-validate (default: 5 folds); with --time, forecast the last period from the others",
         )
+        each.add_argument(
+            "--validate-by",
+            choices=("rows", "areas"),
+            help="cross-validate by holding out rows (the default), or whole areas to test those without data",
+        )
         each.add_argument("--seed", type=int, default=0, metavar="N", help="the seed of the folds")
     _add_settings(graph, _GRAPH_GROUPS)
     _add_settings(fit, tuple(Settings().groups()))
@@ -120,7 +126,7 @@ def build_parser() -> argparse.ArgumentParser:
     apply.add_argument("--areas", action="append", metavar="FILE", help="the boundaries, for policies with coordinates")
     for each in (fit, apply):
         each.add_argument("--lookup", metavar="FILE", help="a table that gives each of the rows' codes an area")
-    apply.add_argument("--column", default="factor", metavar="COL", help="factor (the default) or band_factor")
+    apply.add_argument("--column", metavar="COL", help="such as band_factor (default: limited_factor, or else factor)")
     apply.add_argument("--default", type=float, metavar="X", help="the factor for unknown areas (default: left empty)")
     _add_settings(apply, _APPLY_GROUPS, _NOT_FOR_APPLY)
     return parser

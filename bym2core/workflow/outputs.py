@@ -8,18 +8,17 @@ from pathlib import Path
 import pandas as pd
 
 from bym2core.analysis.over_time import OverTime
+from bym2core.analysis.rating.movement import exposure_by_change, largest_movers
 from bym2core.io.graph_files import graph_text
 from bym2core.io.source import PathLike, Source, as_path
 from bym2core.io.writing.files import is_input, write_files
-from bym2core.io.writing.tables import csv_bytes, workbook_bytes
+from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import InputError, listing, quoted, require_choice
 from bym2core.notes import Caution
 from bym2core.settings import EXPORT_NAMES
+from bym2core.workflow.area_names import named_factors
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import factor_period, graph_record, json_bytes, run_record
-
-# Excel would take four times as many, but a workbook is built in memory, and these are five million cells already.
-_MOST_AREA_PERIODS = 250_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,7 @@ class Export:
     mime: str
     build: Callable[[Pipeline], bytes]
     needs_boundaries: bool = True
+    needs_bands: bool = False
 
 
 def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
@@ -40,8 +40,11 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
         smoothing.severity,
     )
     tables = {
-        "factors": factors.table,
+        "factors": named_factors(pipeline),
+        "risks": pipeline.risks().named(pipeline.names()) if pipeline.shows_risks else None,
         "bands": factors.bands,
+        "changes": exposure_by_change(factors) if "change" in factors.table else None,
+        "movers": largest_movers(factors, pipeline.names()) if "change" in factors.table else None,
         "parameters": smoothing.estimate.parameters,
         "areas": smoothing.estimate.areas,
         **_time_tables(smoothing.estimate.over_time),
@@ -57,6 +60,8 @@ def result_tables(pipeline: Pipeline) -> dict[str, pd.DataFrame]:
         "sensitivity": pipeline.sensitivity.finished(),
         "validation": validation.table if validation else None,
         "lift": validation.lift if validation else None,
+        "double_lift": validation.double_lift if validation else None,
+        "band_counts": validation.band_counts if validation else None,
     }
     return {name: table for name, table in tables.items() if table is not None}
 
@@ -65,41 +70,10 @@ def _time_tables(found: OverTime | None, prefix: str = "") -> dict[str, pd.DataF
     return {f"{prefix}area_periods": found.area_periods, f"{prefix}periods": found.periods} if found else {}
 
 
-def workbook(pipeline: Pipeline) -> bytes:
-    record, sheets, validation = run_record(pipeline), result_tables(pipeline), pipeline.validation.finished()
-    if pipeline.inputs.areas and (names := pipeline.names()):
-        sheets["factors"] = pd.concat(
-            [pd.Series(names, sheets["factors"].index, name="name"), sheets["factors"]], axis=1
-        )
-    too_long = [name for name in sheets if name.endswith("area_periods") and len(sheets[name]) > _MOST_AREA_PERIODS]
-    left_out = [f"{name}.csv has {len(sheets.pop(name)):,} rows, too many for a sheet." for name in too_long]
-    proof = "Hold-out" if validation and validation.held_out else "Cross-validation"
-    method = [
-        *(("Factors", note) for note in pipeline.factors().notes),
-        ("Converged", "yes" if record["converged"] else "NO: see the data notes"),
-        ("Reading of phi", record["phi_reading"]),
-        *([("Reading of time", record["time"]["reading"])] if "time" in record else []),
-        *(("Not in this workbook", text) for text in left_out),
-        *((proof, text) for text in ((validation.verdict, *validation.notes) if validation else ())),
-        ("Inference", "Expectation propagation, integrated numerically over the hyperparameters."),
-        *((f"Prior: {name}", text) for name, text in record["priors"].items()),
-        *(
-            (f"Setting: {name}", str(value))
-            for name, value in pipeline.pinned_settings().values().items()
-            if value not in (None, (), {})
-        ),
-        *((f"Input: {item['name']}", f"SHA-256 {item['sha256']}") for item in record["inputs"]),
-        *((f"Version: {name}", version) for name, version in record["versions"].items()),
-    ]
-    notes = [("Caution" if isinstance(note, Caution) else "Note", str(note)) for note in pipeline.notes()]
-    titled = {name.replace("_", " ").capitalize().replace("glm", "GLM"): table for name, table in sheets.items()}
-    titled |= {
-        "Method": pd.DataFrame(method, columns=["item", "value"]),
-        "Data notes": pd.DataFrame(notes, columns=["kind", "note"]),
-    }
-    if (reconciliation := pipeline.account().reconciliation) is not None:
-        titled["Reconciliation"] = reconciliation
-    return workbook_bytes(titled)
+def _workbook(pipeline: Pipeline) -> bytes:
+    from bym2core.workflow.workbook import workbook
+
+    return workbook(pipeline, result_tables(pipeline))
 
 
 def _spatial(kind: str, pipeline: Pipeline) -> bytes:
@@ -109,9 +83,17 @@ def _spatial(kind: str, pipeline: Pipeline) -> bytes:
     table = table.join(areas.drop(columns=table.columns, errors="ignore"))
     if period := factor_period(pipeline):
         table = table.assign(period=period)
-    return spatial_bytes(
-        pipeline.boundaries().areas, table.assign(name=names) if (names := pipeline.names()) else table, kind
-    )
+    table = table.assign(name=names) if (names := pipeline.names()) else table
+    return spatial_bytes(pipeline.boundaries().areas, table, kind, pipeline.factors().bands)
+
+
+def _territories(pipeline: Pipeline) -> bytes:
+    from bym2core.io.writing.spatial import territory_bytes
+
+    check_exports(pipeline, ["territories"])
+    factors = pipeline.factors()
+    assert factors.bands is not None
+    return territory_bytes(pipeline.boundaries().areas, factors.table["band"], factors.bands)
 
 
 def _map_page(pipeline: Pipeline) -> bytes:
@@ -121,17 +103,10 @@ def _map_page(pipeline: Pipeline) -> bytes:
     return page(whole_map(pipeline)).encode()
 
 
-def map_picture(kind: str, pipeline: Pipeline, key: str = "factor") -> bytes:
-    """`kind` is png or svg, and `key` names one of `views.quantities`."""
-    from bym2core.viz.figures import render
-    from bym2core.viz.maps.static import static_map
-    from bym2core.workflow.views import quantities
+def _picture(kind: str, pipeline: Pipeline) -> bytes:
+    from bym2core.workflow.figure import map_picture
 
-    by_key = {quantity.key: quantity for quantity in quantities(pipeline)}
-    require_choice("quantity", key, by_key)
-    no_data = ~pipeline.estimate().has_data
-    figure = static_map(pipeline.outline(), by_key[key], no_data=no_data, among=tuple(by_key.values()))
-    return render(figure, "svg" if kind == "svg" else "png")
+    return map_picture(kind, pipeline)
 
 
 def _report(pipeline: Pipeline) -> bytes:
@@ -151,20 +126,24 @@ EXPORTS = {
         "Excel workbook",
         "factors.xlsx",
         "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-        workbook,
+        _workbook,
         False,
     ),
     "gpkg": Export("GeoPackage", "factors.gpkg", "application/geopackage+sqlite3", partial(_spatial, "gpkg")),
     "geojson": Export("GeoJSON", "factors.geojson", "application/geo+json", partial(_spatial, "geojson")),
     "shp": Export("Shapefile", "factors_shapefile.zip", "application/zip", partial(_spatial, "shp")),
+    "territories": Export("Bands (GeoJSON)", "bands.geojson", "application/geo+json", _territories, needs_bands=True),
     "map": Export("Interactive map", "map.html", "text/html", _map_page),
-    "png": Export("Map as PNG", "map.png", "image/png", partial(map_picture, "png")),
-    "svg": Export("Map as SVG", "map.svg", "image/svg+xml", partial(map_picture, "svg")),
+    "png": Export("Map as PNG", "map.png", "image/png", partial(_picture, "png")),
+    "svg": Export("Map as SVG", "map.svg", "image/svg+xml", partial(_picture, "svg")),
     "report": Export("Report", "report.html", "text/html", _report, False),
     "study": Export("Study", "study.bym2", "application/zip", _study, False),
 }
 _OPTIONAL_TABLES = (
+    "risks",
     "bands",
+    "changes",
+    "movers",
     "area_periods",
     "periods",
     "base_glm",
@@ -180,6 +159,8 @@ _OPTIONAL_TABLES = (
     "sensitivity",
     "validation",
     "lift",
+    "double_lift",
+    "band_counts",
 )
 
 
@@ -188,6 +169,17 @@ def check_exports(pipeline: Pipeline, exports: Iterable[str]) -> None:
         require_choice("export", name, EXPORT_NAMES)
         if EXPORTS[name].needs_boundaries and not pipeline.inputs.areas:
             raise InputError(f"The export {quoted(name)} needs the boundaries.", asks_for="areas")
+        if EXPORTS[name].needs_bands and pipeline.settings.factors.bands is None:
+            raise InputError(f"The export {quoted(name)} needs a number of bands.", asks_for="bands")
+
+
+def export_notes(pipeline: Pipeline, exports: Iterable[str]) -> tuple[str, ...]:
+    """What the figure could not show as it was asked for."""
+    if not {"png", "svg"} & set(exports):
+        return ()
+    from bym2core.workflow.figure import map_figure
+
+    return map_figure(pipeline).notes
 
 
 def graph_files(pipeline: Pipeline) -> dict[str, bytes]:

@@ -8,13 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from bym2core.analysis.checks import proof
 from bym2core.analysis.checks.diagnostics import Diagnostics, diagnose
-from bym2core.analysis.checks.holdout import hold_out
+from bym2core.analysis.checks.refits import before_limits
+from bym2core.analysis.checks.scoring import Validation
 from bym2core.analysis.checks.sensitivity import prior_sensitivity
-from bym2core.analysis.checks.validation import Validation, cross_validate
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.rating.delivery import CurrentFactors, delivered
 from bym2core.analysis.rating.factors import Factors, uncapped_factors
+from bym2core.analysis.risks import Risks, has_risks, risk_table
 from bym2core.analysis.smoothing import Smoothing, at_threshold
 from bym2core.graph.graph import Graph
 from bym2core.inference.warm_up import warm_up
@@ -30,6 +32,7 @@ from bym2core.workflow.dataset import Prepared, prepare
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.population import Population, placed_population, population_table
 from bym2core.workflow.rows import Rows
+from bym2core.workflow.standard import standard_table, with_standard
 from bym2core.workflow.steps import PROGRESS, Memo, Step
 from bym2core.workflow.tally import Account, Tally, account, audit_join, tally
 
@@ -203,7 +206,15 @@ class Pipeline:
     @property
     def prepared(self) -> Step[Prepared]:
         model, join = self.settings.model.for_rows(), self.settings.join
-        return self.rows.then(prepare, self.tally.output, self.graph.output, model, join.drop_unmatched)
+        found = self.rows.then(prepare, self.tally.output, self.graph.output, model, join.drop_unmatched)
+        if source := self.inputs.standard:
+            model = replace(model, bins=self.settings.model.bins)
+            return found.then(with_standard, self.standard_table.output, source.name, model, self.settings.counting)
+        return found
+
+    @property
+    def standard_table(self) -> Step[Table]:
+        return self.memo.step(standard_table, self.inputs.standard, self.settings.counting.standard_options)
 
     @property
     def data_notes(self) -> Step[list[str]]:
@@ -269,7 +280,7 @@ class Pipeline:
     def uncapped_factors(self) -> Step[Factors]:
         chosen = self.settings.factors
         basis = FactorSettings(chosen.factor_of, chosen.period, chosen.base, chosen.with_covariates, chosen.level)
-        return self.smoothing.then(uncapped_factors, basis)
+        return self.smoothing.then(uncapped_factors, basis, True)
 
     @property
     def _any_current(self) -> CurrentFactors | None:
@@ -284,43 +295,69 @@ class Pipeline:
         return self.uncapped_factors.then(delivered, self.smoothing.output, self._any_current, self.settings.factors)
 
     @property
+    def risks(self) -> Step[Risks]:
+        return self.smoothing.then(risk_table, self.settings.factors.period, self.settings.factors.level)
+
+    @property
+    def calls_for_risks(self) -> bool:
+        model = self.settings.model
+        return has_risks(model) and (self.settings.display.field == "health" or bool(model.strata))
+
+    @property
+    def shows_risks(self) -> bool:
+        """A study that was saved without them is not fitted again just to write its files."""
+        fitted = self.smoothing.finished()
+        return self.calls_for_risks and (not fitted or fitted.has_posterior or bool(self.risks.recent()))
+
+    @property
     def diagnostics(self) -> Step[Diagnostics]:
         return self.smoothing.then(diagnose, PROGRESS)
 
     @property
     def sensitivity(self) -> Step[pd.DataFrame]:
-        chosen = self.settings.factors
-        delivered = FactorSettings(
-            chosen.factor_of, chosen.period, chosen.base, chosen.with_covariates, floor=chosen.floor, cap=chosen.cap
-        )
-        return self.smoothing.then(prior_sensitivity, delivered, PROGRESS)
+        return self.smoothing.then(prior_sensitivity, self.settings.factors, self._any_current, PROGRESS)
 
     @property
-    def _bands(self) -> FactorSettings:
-        return FactorSettings(bands=self.settings.factors.bands, band_method=self.settings.factors.band_method)
+    def variation_by_count(self) -> Step[pd.DataFrame]:
+        chosen = proof.for_any_count(self.settings.factors)
+        return self.uncapped_factors.then(proof.variation_by_count, self.smoothing.output, self._any_current, chosen)
 
     @property
-    def _last_split(self) -> Step[tuple[int, int]]:
-        return self.smoothing.then(results.default_split, self._bands)
+    def _last_split(self) -> Step[tuple[int, int, str]]:
+        return self.smoothing.then(results.default_split)
 
-    def _validation_by(self, folds: int, seed: int) -> Step[Validation]:
+    def _validation_by(self, folds: int, seed: int, by: str) -> Step[Validation]:
+        """Its key holds the delivered table's, so no verdict can stand beside another table."""
+        chosen, fit, current = self.settings.factors, self.smoothing.output, self._any_current
         if self.settings.model.time:
-            return self.smoothing.then(hold_out, PROGRESS)
-        return self.smoothing.then(cross_validate, self._bands, folds, seed, PROGRESS)
+            folds, seed, by = 0, 0, "rows" if by == "period" else by
+        trials = self.smoothing.then(proof.trials_of, before_limits(chosen), folds, seed, by, PROGRESS).output
+        counts = self.variation_by_count.then(
+            proof.gain_by_count, trials, fit, current, proof.for_any_count(chosen), PROGRESS
+        )
+        return self.factors.then(proof.scored, trials, fit, current, chosen, counts.output)
 
     @property
     def validation(self) -> Step[Validation]:
-        """By the folds and seed that were last used for this fit and these bands. With time, the hold-out."""
-        return self._validation_by(*(self._last_split.finished() or results.DEFAULT_SPLIT))
+        """Of the delivered table, by the split that was last used for this fit. With time, the hold-out."""
+        fresh = self._validation_by(*(self._last_split.finished() or results.DEFAULT_SPLIT))
+        return self._earlier_validation if self._earlier_validation.finished() and not fresh.finished() else fresh
 
-    def validate(self, folds: int = 5, seed: int = 0, progress: Progress = no_progress) -> Validation:
-        found = self._validation_by(folds, seed)(progress)
-        self._last_split.put((folds, seed))
+    @property
+    def _earlier_validation(self) -> Step[Validation]:
+        return self.factors.then(results.earlier_validation)
+
+    def validate(self, folds: int = 5, seed: int = 0, progress: Progress = no_progress, by: str = "rows") -> Validation:
+        found = self._validation_by(folds, seed, by)(progress)
+        self._last_split.put((folds, seed, by))
         return found
 
     def keep_validation(self, found: Validation) -> None:
-        self._validation_by(found.folds, found.seed).put(found)
-        self._last_split.put((found.folds, found.seed))
+        if found.is_from_earlier_release:
+            self._earlier_validation.put(found)
+            return
+        self._validation_by(found.folds, found.seed, found.by).put(found)
+        self._last_split.put((found.folds, found.seed, found.by))
 
     def pinned_settings(self) -> Settings:
         """The settings with our guesses written in, so that they mean the same to a later release."""

@@ -19,6 +19,7 @@ from bym2core.settings import (
 )
 from bym2core.workflow.guesses import columns_of
 from bym2core.workflow.pipeline import Pipeline
+from bym2core.workflow.standard import STANDARD_SETTINGS
 
 _OF_TWO_STAGES = ("expected", "rating_factors", "strata")
 _ON_HYPERPARAMETERS = ("prior", "initial", "fixed")
@@ -27,6 +28,7 @@ _BY_AREA_ID = (
     "add_links",
     "remove_links",
     "base",
+    "move",
     "drop_unmatched",
     "assign",
     "id_rule",
@@ -43,7 +45,7 @@ _OF_ROWS = tuple(
     name
     for group in (RowSettings, JoinSettings, CountingSettings)
     for name in group().values()
-    if name not in (*_OF_LOOKUP, *_OF_POPULATION)
+    if name not in (*_OF_LOOKUP, *_OF_POPULATION, *STANDARD_SETTINGS)
 )
 
 _CHOOSING_PERIODS = ("time", "wide", "where", "recode")
@@ -66,6 +68,7 @@ _CLEARED_BY_FILE = {
     "graph": ("rule", "tolerance", "numbering", "add_links", "remove_links"),
     "current": ("current_id", "current_factor", "current_options"),
     "population": _OF_POPULATION,
+    "standard": STANDARD_SETTINGS,
     "lookup": (*_OF_LOOKUP, *_BY_DATA_ID, *_BY_COORDINATES),
 }
 
@@ -74,6 +77,7 @@ def revised(pipeline: Pipeline, **changes: Any) -> Pipeline:
     before = pipeline.settings.values()
     changed = [name for name, value in changes.items() if value != before[name]]
     cleared = [other for name in changed for other in _CLEARED_BY.get(name, ())]
+    cleared += ["band_minimum", "move"] * ("bands" in changed and changes["bands"] is None)
     cleared += _cleared_for_time(pipeline, {name: changes[name] for name in changed})
     pipeline = pipeline.updated(**dict.fromkeys(cleared) | changes)
     model = pipeline.settings.model

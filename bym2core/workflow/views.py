@@ -1,11 +1,12 @@
 """The maps of a pipeline. Those that the app shows are steps, whose results are whole pages."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import folium
 
 from bym2core.analysis.rating.factors import Factors
+from bym2core.analysis.risks import Risks
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.graph.graph import Graph
 from bym2core.viz.maps.interactive import choropleth, neighbour_map, page, preview_map
@@ -13,7 +14,9 @@ from bym2core.viz.maps.layers import area_details, factor_quantities, result_qua
 from bym2core.viz.maps.outline import Outline
 from bym2core.viz.maps.period_layers import RAW, period_titles
 from bym2core.viz.maps.quantity import Quantity, Timeline
+from bym2core.viz.maps.risk_layers import risk_quantities
 from bym2core.viz.wording import WORDS, Words
+from bym2core.workflow.colouring import SEVERITY, StudyColouring, colouring_of
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import factor_period
 from bym2core.workflow.steps import Step
@@ -27,6 +30,8 @@ class FittedMap:
     fit: Smoothing
     names: list[str] | None
     words: Words
+    colouring: StudyColouring = field(default_factory=StudyColouring)
+    in_app: bool = False
 
     def showing(
         self,
@@ -37,12 +42,13 @@ class FittedMap:
     ) -> folium.Map:
         return choropleth(
             self.outline,
-            quantities,
+            self.colouring.on(quantities),
             graph=self.fit.data.graph,
             names=self.names,
             no_data=~self.fit.estimate.has_data,
             details=area_details(self.fit, self.words),
-            timeline=timeline,
+            timeline=self.colouring.on_timeline(timeline),
+            link="" if self.in_app else None,
             beside=beside,
             dark=dark,
         )
@@ -68,15 +74,17 @@ def period_title(pipeline: Pipeline) -> str | None:
 
 def quantities(pipeline: Pipeline) -> list[Quantity]:
     """Everything that has one value for each area: the fit's quantities, then the factors'."""
-    return [*result_quantities(pipeline.fit(), words_of(pipeline)), *_of_factors(pipeline)]
+    return colouring_of(pipeline).on([*result_quantities(pipeline.fit(), words_of(pipeline)), *_of_factors(pipeline)])
 
 
 def _of_factors(pipeline: Pipeline) -> list[Quantity]:
-    return factor_quantities(pipeline.factors(), words_of(pipeline), period_title(pipeline))
+    words, period = words_of(pipeline), period_title(pipeline)
+    of_risks = risk_quantities(pipeline.risks(), period) if pipeline.shows_risks else []
+    return [*of_risks, *factor_quantities(pipeline.factors(), words, period, pipeline.fit().data.graph)]
 
 
 def whole_map(pipeline: Pipeline) -> folium.Map:
-    return _fitted(pipeline)().results(more=_of_factors(pipeline))
+    return _fitted(pipeline, in_app=False)().results(more=_of_factors(pipeline))
 
 
 def results_page(pipeline: Pipeline, dark: bool) -> Step[str]:
@@ -89,6 +97,10 @@ def severity_page(pipeline: Pipeline, dark: bool) -> Step[str]:
 
 def factors_page(pipeline: Pipeline, dark: bool) -> Step[str]:
     return _fitted(pipeline).then(_factors, pipeline.factors.output, period_title(pipeline), dark)
+
+
+def risks_page(pipeline: Pipeline, dark: bool) -> Step[str]:
+    return _fitted(pipeline).then(_risks, pipeline.risks.output, period_title(pipeline), dark)
 
 
 def change_page(pipeline: Pipeline, dark: bool) -> Step[str]:
@@ -104,8 +116,11 @@ def preview_page(pipeline: Pipeline, dark: bool) -> Step[str]:
     return pipeline.outline.then(_preview, pipeline.names.output, dark)
 
 
-def _fitted(pipeline: Pipeline) -> Step[FittedMap]:
-    return pipeline.outline.then(FittedMap, pipeline.fit.output, pipeline.names.output, words_of(pipeline))
+def _fitted(pipeline: Pipeline, in_app: bool = True) -> Step[FittedMap]:
+    # The app tells its frames the method of classes as they run, so a new one does not reload them.
+    colouring = colouring_of(pipeline.updated(classification=None) if in_app else pipeline)
+    shared = pipeline.fit.output, pipeline.names.output, words_of(pipeline)
+    return pipeline.outline.then(FittedMap, *shared, colouring, in_app)
 
 
 def _results(fitted: FittedMap, dark: bool) -> str:
@@ -120,11 +135,12 @@ def _severity(fitted: FittedMap, dark: bool) -> str:
     return page(
         choropleth(
             fitted.outline,
-            shown,
+            fitted.colouring.on(shown, SEVERITY),
             graph=severity.data.graph,
             names=fitted.names,
             no_data=no_claims,
-            timeline=timeline and replace(timeline, details={}),
+            timeline=fitted.colouring.on_timeline(timeline and replace(timeline, details={}), SEVERITY),
+            link=SEVERITY,
             beside=_raw_key(timeline),
             dark=dark,
         )
@@ -132,9 +148,16 @@ def _severity(fitted: FittedMap, dark: bool) -> str:
 
 
 def _factors(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:
-    """It starts on the bands' values where there are bands."""
-    shown = sorted(factor_quantities(factors, fitted.words, period), key=lambda quantity: quantity.key != "band_factor")
-    return page(fitted.showing(shown, None, dark))
+    """It starts on the values that are delivered."""
+    shown = sorted(
+        factor_quantities(factors, fitted.words, period, fitted.fit.data.graph),
+        key=lambda quantity: quantity.key != factors.column,
+    )
+    return page(fitted.showing(shown, "uncapped" if "uncapped_lower" in factors.table else None, dark))
+
+
+def _risks(fitted: FittedMap, risks: Risks, period: str | None, dark: bool) -> str:
+    return page(fitted.showing(risk_quantities(risks, period), None, dark))
 
 
 def _change(fitted: FittedMap, factors: Factors, period: str | None, dark: bool) -> str:

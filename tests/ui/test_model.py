@@ -89,9 +89,9 @@ def test_caps_and_bands_reshape_the_table_without_a_refit(user):
     assert user.text("title") == "Relative risks"
     assert "cap above it" in user.set("Cap", 0.5).text("error")
     user.set("Cap", 1.3).set("Number of bands", 4)
-    table, bands = (frame.value for frame in user.app.dataframe)
-    assert table["factor"].max() == 1.3
-    assert np.average(table["factor"], weights=table["exposure"]) == pytest.approx(1)
+    *_, table, bands = (frame.value for frame in user.app.dataframe)
+    assert table["Balanced ratio to use"].max() <= 1.3 < table["Area's own estimate"].max()
+    assert np.average(table["Balanced ratio to use"], weights=table["Population"]) == pytest.approx(1)
     assert len(bands) == 4
     assert user.go("data").go("factors").set("Cap", None).settings["cap"] is None
     assert user.pipeline.smoothing.finished() is fit
@@ -102,10 +102,10 @@ def test_gaussian_results_are_called_differences(user):
     user.upload("Current factors", "now.csv", "id,a,b\n" + "".join(f"{n},0,-{n}.5\n" for n in range(1, 50)))
     user.set("Its id column", "id")
     assert "Choose the column of current factors" in user.text("info")
-    table = user.set("Its factor column", "b").app.dataframe[0].value
+    table = user.set("Its factor column", "b").app.dataframe[-1].value
     assert user.text("title") == "Additive differences"
-    assert {"difference", "change"} <= set(table)
-    assert "factor" not in table
+    assert {"Additive difference", "Change"} <= set(table)
+    assert "Factor" not in table
 
 
 @pytest.mark.filterwarnings("ignore::bym2core.messages.FitWarning")

@@ -12,7 +12,7 @@ import pytest
 import bym2core as bc
 from bym2core.analysis import smoothing
 from bym2core.cli.main import main
-from bym2core.workflow import outputs
+from bym2core.workflow import workbook
 from bym2core.workflow.code import python_script, shell_command
 from bym2core.workflow.comparison import compare_models
 from bym2core.workflow.outputs import EXPORTS, result_files, write_folder
@@ -64,7 +64,7 @@ def test_periods_are_text_in_the_workbook(files):
 
 
 def test_a_table_too_long_for_a_sheet_is_left_out_and_said(pipeline, monkeypatch):
-    monkeypatch.setattr(outputs, "_MOST_AREA_PERIODS", 110)
+    monkeypatch.setattr(workbook, "_MOST_AREA_PERIODS", 110)
     sheets = pd.read_excel(io.BytesIO(EXPORTS["xlsx"].build(pipeline)), sheet_name=None, engine="calamine")
     assert "Area periods" not in sheets
     assert "area_periods.csv has 125 rows, too many for a sheet." in sheets["Method"]["value"].tolist()
@@ -141,8 +141,10 @@ def test_a_study_that_lacks_some_periods_is_damaged(pipeline):
         opened(rewritten(study_bytes(pipeline), "results/estimate/over_time/area_periods.parquet", shortened))
 
 
-def test_the_hold_out_outlasts_a_change_of_bands(pipeline):
-    assert pipeline.updated(bands=5).validation.finished() is pipeline.validation()
+def test_the_hold_out_is_of_the_bands_that_are_delivered(pipeline):
+    banded = pipeline.updated(bands=5)
+    assert banded.validation.finished() is None
+    assert "5 bands" in banded.validate().tested
 
 
 @pytest.mark.filterwarnings("ignore::bym2core.FitWarning")

@@ -1,4 +1,4 @@
-"""The factor table: its basis, limits and bands, and its distance from the table in force."""
+"""The factor table: its basis, floor, cap and bands."""
 
 from contextlib import suppress
 from functools import partial
@@ -9,13 +9,14 @@ from bym2core.analysis.rating.factors import Factors
 from bym2core.messages import ChoiceNeeded, InputError
 from bym2core.model.families import FAMILIES
 from bym2core.model.scale import Scale
-from bym2core.ui import display, remedies, state, uploads
+from bym2core.ui import display, remedies, state
 from bym2core.ui.area_picker import area_id, pick_area
 from bym2core.ui.form import Form
+from bym2core.ui.sections import territories
+from bym2core.ui.tables import show_table
 from bym2core.ui.text import plain
-from bym2core.viz.charts import fit_charts
 from bym2core.viz.maps.period_layers import period_titles
-from bym2core.workflow import views
+from bym2core.workflow import reading_tables, views
 from bym2core.workflow.pipeline import Pipeline
 
 _TARGETS = {"frequency": "Frequency", "severity": "Severity"}
@@ -39,23 +40,10 @@ def controls(pipeline: Pipeline) -> None:
             form.number(name.capitalize(), name, 0.05, optional=True, placeholder="None")
     if form.number("Number of bands", "bands", 1, optional=True, min_value=1, placeholder="None"):
         form.select("Banding", "band_method", _BAND_METHODS)
+        territories.minimum(pipeline)
     form.select("Credible interval", "level", {level: f"{level:.0%}" for level in (0.8, 0.9, 0.95, 0.99)})
     if model.joint_terms:
         form.switch("Include area-level covariates", "with_covariates")
-
-
-def current_table(pipeline: Pipeline) -> None:
-    with st.expander("Compare with current values", expanded=bool(pipeline.inputs.current)):
-        uploads.uploader("Current factors", "current", "A table with each area's id and the value now in force.")
-        if pipeline.inputs.current:
-            form, columns = Form.of_settings(), pipeline.current_table().frame.columns
-            form.select("Its id column", "current_id", columns, "Automatic")
-            form.select("Its factor column", "current_factor", columns, "Automatic")
-            if options := pipeline.settings.factors.current_options:
-                st.caption(plain("Read with " + ", ".join(f"{name}={value}" for name, value in options) + "."))
-                st.button(
-                    "Forget these options", type="tertiary", on_click=state.change, kwargs={"current_options": None}
-                )
 
 
 def computed(pipeline: Pipeline) -> Factors | None:
@@ -78,24 +66,12 @@ def factor_map(pipeline: Pipeline, factors: Factors) -> None:
 def tables(pipeline: Pipeline, factors: Factors) -> None:
     period = views.period_title(pipeline)
     display.heading(plain(f"The table for {period}") if period else "The table")
-    table = factors.table.drop(columns="scale", errors="ignore").dropna(axis=1, how="all")
-    if names := pipeline.names():
-        table.insert(0, "name", names)
-    display.large_table(table if factors.multiplicative else table.rename(columns={"factor": "difference"}))
-    if factors.bands is not None:
+    if "uncapped_lower" in factors.table:
+        st.caption("The interval is that of the uncapped value: a floor, cap or limit adds nothing to what is known.")
+    show_table(reading_tables.factor_table(pipeline, in_full=True))
+    if (bands := reading_tables.band_table(pipeline)) is not None:
         display.heading("Bands", "bands")
-        display.large_table(factors.bands)
-
-
-def change(pipeline: Pipeline, factors: Factors) -> None:
-    if "change" not in factors.table:
-        return
-    display.heading("Change from the current values")
-    left, right = st.columns(2, gap="large")
-    with left:
-        display.show_map(pipeline, views.change_page, "Change map", 460)
-    with right:
-        display.chart("Distribution of changes", pipeline.factors, fit_charts.change_chart)
+        show_table(bands)
 
 
 def _choose_base(pipeline: Pipeline, base: str | None) -> None:

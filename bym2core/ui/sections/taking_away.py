@@ -7,12 +7,13 @@ import streamlit as st
 from bym2core.analysis.rating.factors import Factors
 from bym2core.io.source import Source
 from bym2core.ui import display, state
-from bym2core.ui.form import Form
-from bym2core.ui.sections.diagnostics import can_validate, validation_button
+from bym2core.ui.sections.diagnostics import validation_button
+from bym2core.ui.sections.documents import title_and_author
+from bym2core.ui.sections.figure import figure
 from bym2core.ui.text import plain
-from bym2core.workflow import views
+from bym2core.workflow.area_names import named_factors
 from bym2core.workflow.code import python_script, shell_command
-from bym2core.workflow.outputs import EXPORTS, map_picture
+from bym2core.workflow.outputs import EXPORTS
 from bym2core.workflow.pipeline import Pipeline
 
 _PICTURES = ("png", "svg")
@@ -20,44 +21,34 @@ _PICTURES = ("png", "svg")
 
 def downloads(pipeline: Pipeline, factors: Factors) -> None:
     display.heading("Downloads")
+    title_and_author(pipeline)
     with st.container(horizontal=True):
-        display.download_csv("CSV", "factors.csv", lambda latest: latest.factors().table, type="primary")
+        display.download_csv("CSV", "factors.csv", named_factors, type="primary")
         if factors.bands is not None:
             display.download_csv("Bands (CSV)", "bands.csv", lambda latest: latest.factors().bands)
         for name, export in EXPORTS.items():
+            if export.needs_bands and factors.bands is None:
+                continue
             if name not in _PICTURES and (pipeline.inputs.areas or not export.needs_boundaries):
                 display.download(export.title, export.file_name, export.mime, export.build)
+    _proof(pipeline)
     if pipeline.inputs.areas:
-        _pictures(pipeline)
-    if can_validate(pipeline):
-        _proof(pipeline)
+        figure(pipeline)
 
 
 def _proof(pipeline: Pipeline) -> None:
-    """Cross-validation scores the banded table too, so a change of bands leaves the report without it."""
+    """Validation scores the delivered table, so any change to that leaves the report without it."""
     if validation := pipeline.validation.finished():
         proof = "the hold-out of the last period" if validation.held_out else "cross-validation"
         st.caption(plain(f"The report includes {proof}. {validation.verdict}"))
+        if validation.is_from_earlier_release:
+            validation_button(pipeline)
         return
     if pipeline.settings.model.time:
-        st.caption("The report has no proof yet that this model can forecast.")
+        st.caption("The report has no proof yet that this table can forecast.")
     else:
-        st.caption("The report has no cross-validation yet for this model and these bands.")
+        st.caption("The report has no cross-validation yet for this table.")
     validation_button(pipeline)
-
-
-def _pictures(pipeline: Pipeline) -> None:
-    titles = {quantity.key: quantity.title for quantity in views.quantities(pipeline)}
-    if state.visit().choices.get("pictured") not in titles:
-        state.visit().choices.pop("pictured", None)
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        # The titles name the period, and only a new widget would show a new title.
-        chosen = Form.of_choices(pictured="factor")
-        form = Form(chosen.values, chosen.save, f"choice {views.period_title(pipeline)} ")
-        key = form.select("Picture of", "pictured", titles, width=320)
-        for kind in _PICTURES:
-            export = EXPORTS[kind]
-            display.download(export.title, f"{key}.{kind}", export.mime, partial(map_picture, kind, key=key))
 
 
 def code(pipeline: Pipeline) -> None:

@@ -6,11 +6,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bym2core.analysis.checks.diagnostics import Diagnostics
-from bym2core.analysis.checks.validation import Validation
 from bym2core.analysis.estimate import Estimate
 from bym2core.analysis.footing import smoothed_values
 from bym2core.analysis.hyperparameters import prior_curve
-from bym2core.analysis.rating.factors import Factors
 from bym2core.inference.hyper.priors import ResolvedPrior
 from bym2core.viz.charts import plots
 from bym2core.viz.wording import SYMBOLS
@@ -59,15 +57,6 @@ def moran_chart(diagnostics: Diagnostics, of: str, dark: bool = False) -> Figure
         return None
     values, lagged = pairs.to_numpy().T
     return plots.moran_chart(values, lagged, "Raw value" if of == "raw" else "Residual", dark)
-
-
-def lift_chart(validation: Validation, ratio: bool, dark: bool = False) -> Figure:
-    return plots.lift_chart(validation.lift, dark, ratio)
-
-
-def change_chart(factors: Factors, dark: bool = False) -> Figure:
-    changes, exposure = factors.table[["change", "exposure"]].to_numpy().T
-    return plots.change_chart(changes, exposure, dark, relative=factors.multiplicative)
 
 
 def prior_chart(priors: Mapping[str, ResolvedPrior], name: str, dark: bool = False) -> Figure:

@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
 
-from bym2core.viz.figures import Theme, add_axes, add_legend, chart
+from bym2core.viz.figures import Theme, add_legend, chart
 from bym2core.viz.maps.classes import number_label
 
 REGIONS = (0.95, 0.8, 0.5)
@@ -175,69 +175,6 @@ def moran_chart(values: np.ndarray, lagged: np.ndarray, label: str, dark: bool =
     return figure
 
 
-def lift_chart(lift: pd.DataFrame, dark: bool = False, ratio: bool = True) -> Figure:
-    """One panel for each `method`: `predicted` and `observed` relativities or differences by `group`, on one scale."""
-    figure, first, theme = chart(dark, "", "")
-    methods = list(lift.groupby("method", sort=False, observed=True))
-    if not methods:
-        return _empty(figure, first, theme)
-    columns = len(methods) if len(methods) <= 3 else 2 if len(methods) == 4 else 3
-    rows = -(-len(methods) // columns)
-    figure.set_size_inches(7.5 if columns > 1 else 6, 1.4 + 2.1 * rows)
-    first.remove()
-    cells = figure.add_gridspec(rows, columns)
-    panels: list[Axes] = []
-    for place, (method, groups) in enumerate(methods):
-        axes = add_axes(figure, theme, cells[place], sharey=panels[0] if panels else None)
-        groups = groups.sort_values("group")
-        axes.axhline(int(ratio), color=theme.muted, linewidth=0.8, linestyle=DASHED)
-        (predicted,) = axes.plot(groups["group"], groups["predicted"], ".-", color=theme.main, linewidth=1.6)
-        (observed,) = axes.plot(groups["group"], groups["observed"], "o", color=theme.accent, markersize=4.5)
-        axes.set_title(str(method), loc="left", fontsize=10, color=theme.text, parse_math=False)
-        axes.set_xlim(lift["group"].min() - 0.5, lift["group"].max() + 0.5)
-        axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
-        axes.tick_params(labelleft=place % columns == 0)
-        panels.append(axes)
-    figure.supxlabel("Group, from lowest predicted to highest", fontsize=10, color=theme.text)
-    figure.supylabel("Relativity" if ratio else "Difference", fontsize=10, color=theme.text)
-    labels = ["Predicted", "Observed in held-out data"]
-    figure.legend(
-        [predicted, observed], labels, loc="outside upper left", ncols=2, frameon=False, labelcolor=theme.text
-    )
-    return figure
-
-
-def change_chart(change: np.ndarray, exposure: np.ndarray, dark: bool = False, relative: bool = True) -> Figure:
-    """The share of exposure that meets each change. If `relative`, 0.1 is a rise of 10%."""
-    figure, axes, theme = chart(dark, "Change from the current factor", "Share of exposure")
-    change, exposure = _finite(change, exposure)
-    if exposure.sum() <= 0:
-        return _empty(figure, axes, theme)
-    share = exposure / exposure.sum()
-    low, high = np.quantile(change, [0.002, 0.998], weights=share, method="inverted_cdf")
-    ticks = np.asarray(MaxNLocator(24, steps=[1, 2, 5, 10]).tick_values(min(low, -0.01), max(high, 0.01)))
-    step = ticks[1] - ticks[0]
-    # Bars are centred on whole steps, so that no change is neither a fall nor a rise.
-    steps = np.rint(change / step)
-    kept = np.clip(steps, round(ticks[0] / step), round(ticks[-1] / step))
-    places, bar = np.unique(kept, return_inverse=True)
-    colours = np.select([places < 0, places > 0], [theme.main, theme.accent], theme.muted)
-    axes.bar(places * step, np.bincount(bar, share), 0.92 * step, color=colours, alpha=0.85)
-    axes.set_xlim(ticks[0] - step, ticks[-1] + step)
-    if share[kept != steps].any():
-        axes.set_xlabel("Change from the current factor (the end bars include larger changes)")
-    if relative:
-        axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: _signed_percent(x)))
-    axes.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda y, _: f"{100 * y:.3g}%"))
-    entries: list[tuple[object, str]] = [
-        (Patch(facecolor=theme.main), f"Falls for {share[change < -1e-9].sum():.0%} of exposure"),
-        (Patch(facecolor=theme.accent), f"Rises for {share[change > 1e-9].sum():.0%}"),
-    ]
-    add_legend(axes, theme, entries)
-    return figure
-
-
 def _finite(*columns: object) -> list[np.ndarray]:
     """The rows in which every column is finite."""
     table = np.array([np.asarray(column, dtype=float) for column in columns])
@@ -255,11 +192,6 @@ def _height(x: np.ndarray, density: np.ndarray) -> float:
     margin = 0.02 * np.ptp(x)
     inner = np.interp(np.linspace(x.min() + margin, x.max() - margin, 2000), x, density).max()
     return float(min(density.max(), max(1.5 * inner, 4 / (np.ptp(x) or 1))))
-
-
-def _signed_percent(share: float) -> str:
-    percent = round(100 * share, 6)
-    return f"{'+' if percent > 0 else ''}{number_label(percent)}%"
 
 
 def _to_edges(centres: np.ndarray) -> np.ndarray:
