@@ -149,6 +149,10 @@ def _in_graph_order(areas: GeoDataFrame, graph: Graph) -> GeoDataFrame:
     return areas.iloc[position].set_axis(graph.ids)
 
 
+def _current(given: pd.Series | pd.DataFrame | None, settings: FactorSettings) -> CurrentFactors | None:
+    return None if given is None else CurrentFactors.of(given, settings.current_id, settings.current_factor)
+
+
 class Fit:
     """A fitted model, as `fit` returns it. Tables are copies, so changing one changes nothing here."""
 
@@ -218,8 +222,8 @@ class Fit:
         chosen = FactorSettings().updated(settings)
         if current is None and (chosen.current_id or chosen.current_factor):
             raise InputError("Give the current values as a DataFrame, or a Series indexed by area id: current=...")
-        given = None if current is None else CurrentFactors.of(current, chosen.current_id, chosen.current_factor)
-        return delivered(uncapped_factors(self._smoothing, chosen, True), self._smoothing, given, chosen)
+        uncapped = uncapped_factors(self._smoothing, chosen, with_evidence=True)
+        return delivered(uncapped, self._smoothing, _current(current, chosen), chosen)
 
     def factors(self, *, current: pd.Series | pd.DataFrame | None = None, **settings: Any) -> pd.DataFrame:
         """The factor table. `settings` are `period`, `base`, `floor`, `cap`, `bands` and the other factor settings."""
@@ -271,20 +275,26 @@ class Fit:
         """`scores` (DIC, WAIC, leave-one-out, Moran's I), `areas` (PIT, residuals), `surprising` and `readings`."""
         return diagnose(self._smoothing)
 
-    def sensitivity(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
+    def sensitivity(self, *, current: pd.Series | pd.DataFrame | None = None, **settings: Any) -> pd.DataFrame:
         """How far sigma, phi and the factors move under other reasonable priors. `settings` are those of `factors`."""
-        given = None if current is None else CurrentFactors(current)
-        return prior_sensitivity(self._smoothing, FactorSettings().updated(settings), given)
+        chosen = FactorSettings().updated(settings)
+        return prior_sensitivity(self._smoothing, chosen, _current(current, chosen))
 
     def cross_validate(
-        self, folds: int = 5, *, seed: int = 0, by: str = "rows", current: pd.Series | None = None, **settings: Any
+        self,
+        folds: int = 5,
+        *,
+        seed: int = 0,
+        by: str = "rows",
+        current: pd.Series | pd.DataFrame | None = None,
+        **settings: Any,
     ) -> Validation:
         """The table that `factors` gives with these settings, scored on held-out rows or, `by="areas"`, whole areas.
 
         With `time`, the last period is held out and forecast, and there are no folds.
         """
-        given = None if current is None else CurrentFactors(current)
-        found = validate(self._smoothing, given, FactorSettings().updated(settings), folds, seed, by)
+        chosen = FactorSettings().updated(settings)
+        found = validate(self._smoothing, _current(current, chosen), chosen, folds, seed, by)
         warn_of(found.notes)
         return found
 

@@ -53,6 +53,11 @@ def open_study(path: PathLike) -> Study:
     return Study(read_study(Source.from_path(path)))
 
 
+def _reading(settings: dict[str, Any]) -> dict[str, Any]:
+    """How the study read its own current factors says nothing of others that are passed in."""
+    return {name: settings.get(name) for name in ("current_id", "current_factor")} | {"current_options": None}
+
+
 class Study(Fit):
     """A fit that knows its files and settings, so it can write every export and be saved."""
 
@@ -97,8 +102,7 @@ class Study(Fit):
     def _factors(self, current: pd.Series | pd.DataFrame | None, settings: dict[str, Any]) -> Factors:
         chosen = self._pipeline.settings.factors.updated(settings).values()
         if current is not None:
-            reading = {name: settings.get(name) for name in ("current_id", "current_factor")}
-            return super()._factors(current, chosen | reading | {"current_options": None})
+            return super()._factors(current, chosen | _reading(settings))
         return self._aside.updated(**chosen).factors() if settings else self._pipeline.factors()
 
     def _risks(self, settings: dict[str, Any]) -> tuple[Risks, list[str] | None]:
@@ -108,20 +112,28 @@ class Study(Fit):
     def diagnostics(self) -> Diagnostics:
         return deepcopy(self._pipeline.diagnostics())
 
-    def sensitivity(self, *, current: pd.Series | None = None, **settings: Any) -> pd.DataFrame:
+    def sensitivity(self, *, current: pd.Series | pd.DataFrame | None = None, **settings: Any) -> pd.DataFrame:
         chosen = self._pipeline.settings.factors.updated(settings).values()
         if current is not None:
-            return super().sensitivity(current=current, **chosen)
+            return super().sensitivity(current=current, **chosen | _reading(settings))
         return (self._aside.updated(**chosen) if settings else self._pipeline).sensitivity().copy()
 
     def cross_validate(
-        self, folds: int = 5, *, seed: int = 0, by: str = "rows", current: pd.Series | None = None, **settings: Any
+        self,
+        folds: int = 5,
+        *,
+        seed: int = 0,
+        by: str = "rows",
+        current: pd.Series | pd.DataFrame | None = None,
+        **settings: Any,
     ) -> Validation:
         """Of the study's own table, the result also goes into its report and its saved file."""
         own = self._pipeline.settings.factors
         chosen = own.updated(settings)
         if current is not None:
-            return super().cross_validate(folds, seed=seed, by=by, current=current, **chosen.values())
+            return super().cross_validate(
+                folds, seed=seed, by=by, current=current, **chosen.values() | _reading(settings)
+            )
         pipeline = self._pipeline if chosen == own else self._aside.updated(**chosen.values())
         found = deepcopy(pipeline.validate(folds, seed, by=by))
         warn_of(found.notes)
