@@ -84,7 +84,7 @@ def _spatial(kind: str, pipeline: Pipeline) -> bytes:
     if period := factor_period(pipeline):
         table = table.assign(period=period)
     table = table.assign(name=names) if (names := pipeline.names()) else table
-    return spatial_bytes(pipeline.boundaries().areas, table, kind, pipeline.factors().bands)
+    return spatial_bytes(pipeline.boundaries().areas, table, kind)
 
 
 def _territories(pipeline: Pipeline) -> bytes:

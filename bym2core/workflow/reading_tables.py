@@ -224,8 +224,14 @@ def surprising_table(pipeline: Pipeline, diagnostics: Diagnostics) -> Readable:
 def sensitivity_table(pipeline: Pipeline, sensitivity: pd.DataFrame) -> Readable:
     digits = dict.fromkeys(("phi", "phi_q025", "phi_q975"), PROBABILITY)
     if pipeline.factors().multiplicative:
-        digits |= dict.fromkeys(("mean_change", "largest_change"), SHARE)
-    return readable(sensitivity, SYMBOLS | {"phi_q025": "φ, 2.5%", "phi_q975": "φ, 97.5%"}, digits)
+        digits |= dict.fromkeys(sensitivity.filter(regex="_change$").columns, SHARE)
+    titles = {
+        "phi_q025": "φ, 2.5%",
+        "phi_q975": "φ, 97.5%",
+        "delivered_mean_change": "Mean change, as delivered",
+        "delivered_largest_change": "Largest change, as delivered",
+    }
+    return readable(sensitivity, SYMBOLS | titles, digits)
 
 
 def reconciliation_table(pipeline: Pipeline, reconciliation: pd.DataFrame) -> Readable:

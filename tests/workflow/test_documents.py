@@ -12,6 +12,7 @@ from bym2core.notes import Caution
 from bym2core.workflow import report
 from bym2core.workflow.explanations import of_priors
 from bym2core.workflow.outputs import EXPORTS, result_files
+from bym2core.workflow.reading_tables import band_table
 from bym2core.workflow.summary import summary_of
 from tests.workflow.files import HOSTILE, IDS, csv_source, current_source, pipeline_of, policies
 
@@ -74,6 +75,17 @@ def test_reading_sheets_are_sorted_named_and_unrounded(pipeline):
     assert sheets["Factors"]["id"].tolist() == NUMBERED
     with zipfile.ZipFile(io.BytesIO(EXPORTS["xlsx"].build(pipeline))) as book:
         assert not any(b"<f>" in book.read(name) for name in book.namelist())
+
+
+def test_a_chosen_name_comes_straight_after_the_id_on_the_factors_sheet(pipeline):
+    assert sheets_of(pipeline.updated(label="name"))["Factors"].columns[:3].tolist() == ["id", "name", "factor"]
+
+
+def test_the_bands_that_people_read_have_their_uncapped_interval():
+    capped = pipeline_of(bands=3, cap=1.1)
+    shown, bands = band_table(capped).frame, capped.factors().bands
+    assert shown["Upper 95%"].tolist() == bands["uncapped_upper"].tolist()
+    assert shown["Upper 95%"].max() > 1.1
 
 
 def test_names_come_last_in_the_csv_file(pipeline):

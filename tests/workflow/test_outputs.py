@@ -64,7 +64,7 @@ def test_csv_keeps_every_digit(pipeline, files):
 def test_spatial_files_hold_each_areas_own_factor(pipeline, files, tmp_path, kind):
     path = tmp_path / EXPORTS[kind].file_name
     path.write_bytes(files[path.name])
-    found = geopandas.read_file(path, layer=0).set_index("id")
+    found = geopandas.read_file(path).set_index("id")
     np.testing.assert_allclose(found["factor"], pipeline.factors().table.loc[found.index, "factor"], rtol=1e-9)
     np.testing.assert_allclose(found.bounds, pipeline.boundaries().areas.loc[found.index].bounds)
     assert set(found["name"]) == set(HOSTILE)

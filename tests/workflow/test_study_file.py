@@ -13,7 +13,7 @@ from bym2core.cli.main import main
 from bym2core.io.boundaries import reading as boundaries
 from bym2core.io.source import Source
 from bym2core.notes import Caution, as_note
-from bym2core.settings import Settings
+from bym2core.settings import EXPORT_NAMES, Settings
 from bym2core.workflow.migrations import MIGRATIONS
 from bym2core.workflow.outputs import result_files
 from bym2core.workflow.pipeline import Pipeline
@@ -246,3 +246,16 @@ def test_a_version_1_threshold_stands_and_can_be_changed():
         Pipeline(pipeline.inputs, pipeline.settings).updated(threshold=0),
     )
     pd.testing.assert_frame_equal(lowered.estimate().areas, refitted.estimate().areas, atol=0.003)
+
+
+def test_a_capped_study_with_only_clipped_intervals_exports_everything(request):
+    pipeline = pipeline_of(floor=0.9, cap=1.1, bands=3).with_inputs(current=current_source())
+    factors, released = pipeline.factors(), ["factor", "lowest", "highest", "areas", "exposure", "exposure_share"]
+    table = factors.table.drop(columns=["uncapped_lower", "uncapped_upper", "uncapped_p_above", "p_above"])
+    pipeline.factors.put(replace(factors, table=table, bands=factors.bands[released]))
+    pipeline.diagnostics()
+    content = study_bytes(pipeline)
+    request.getfixturevalue("no_fitting")
+    files = result_files(opened(content), [name for name in EXPORT_NAMES if name != "png"])
+    assert b"uncapped_lower" not in files["factors.csv"]
+    assert b"before any cap" not in files["report.html"]

@@ -25,11 +25,12 @@ def pipeline():
 def test_polygons_are_the_bands_areas_with_the_bands_rows(pipeline, tmp_path):
     files, factors = result_files(pipeline, ["territories", "gpkg"]), pipeline.factors()
     (tmp_path / "all.gpkg").write_bytes(files["factors.gpkg"])
-    layer, areas = geopandas.read_file(tmp_path / "all.gpkg", layer="bands"), pipeline.boundaries().areas
-    for found in (layer, geopandas.read_file(io.BytesIO(files["bands.geojson"]))):
-        np.testing.assert_allclose(found.set_index("band")[factors.bands.columns], factors.bands)
+    assert geopandas.list_layers(tmp_path / "all.gpkg")["name"].tolist() == ["areas"]
+    layer = geopandas.read_file(io.BytesIO(files["bands.geojson"]))
+    areas = pipeline.boundaries().areas.to_crs(layer.crs)
+    np.testing.assert_allclose(layer.set_index("band")[factors.bands.columns], factors.bands)
     for band, shape in zip(layer["band"], layer.geometry, strict=True):
-        assert shape.equals(areas[factors.table["band"] == band].union_all())
+        assert shape.symmetric_difference(areas[factors.table["band"] == band].union_all()).area < 1e-4 * shape.area
     with pytest.raises(InputError, match="needs a number of bands"):
         result_files(pipeline_of(), ["territories"])
 

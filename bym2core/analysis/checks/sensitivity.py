@@ -21,6 +21,7 @@ Change = tuple[str, str]
 Priors = dict[str, str]
 """By hyperparameter."""
 _OF_CHANGE = ("sigma_drift", "sigma_shock")
+_MOVES_MADE, _MOVES_LEFT_OUT = "made", "left out: not possible with these bands"
 
 
 def prior_sensitivity(
@@ -34,6 +35,7 @@ def prior_sensitivity(
     Frequency and severity change their priors together. sigma and phi are severity's only for factors of severity.
     With time, so do all the sigmas and all the phis, since one by one they would take seventeen long fits.
     With bands or a limit on change, further columns give the movement of what each area is given in the end.
+    With moves, `moves` says whether they could be made in the bands that each prior draws.
     """
     usual = _tables(smoothing, factors, current)
     severity = smoothing.severity if factors.factor_of != "frequency" else None
@@ -52,6 +54,7 @@ def prior_sensitivity(
     for title, fit in ({"As fitted": smoothing} | fits).items():
         found = usual if fit is smoothing else _tables(fit, factors, current)
         capped, *final = (_movement(new, old) for new, old in zip(found, usual, strict=True))
+        moves = _MOVES_MADE if "moved_to_band_of" in found[-1].table else _MOVES_LEFT_OUT
         shown = fit.severity if fit.severity and factors.factor_of == "severity" else fit
         parameters = shown.estimate.parameters.reindex(["sigma", "phi", *_OF_CHANGE])
         rows[title] = {
@@ -61,6 +64,7 @@ def prior_sensitivity(
             **capped,
             "converged": fit.converged,
             **{f"delivered_{name}": value for each in final for name, value in each.items()},
+            "moves": moves if factors.move else None,
         }
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("prior").dropna(axis=1, how="all")
 

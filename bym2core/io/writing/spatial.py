@@ -104,16 +104,10 @@ def _zipped(folder: Path) -> bytes:
     return output.getvalue()
 
 
-def spatial_bytes(
-    areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str, bands: pd.DataFrame | None = None
-) -> bytes:
-    """Every area's shape with its id and its row of `table`, which is indexed by id as `areas` is.
-
-    With `bands`, a GeoPackage has their dissolved shapes as a second layer.
-    """
+def spatial_bytes(areas: gpd.GeoDataFrame, table: pd.DataFrame, format: str) -> bytes:
+    """Every area's shape with its id and its row of `table`, which is indexed by id as `areas` is."""
     require_choice("map format", format, SPATIAL_FORMATS)
-    more = _dissolved(areas, table["band"], bands) if bands is not None and format == "gpkg" else None
-    return _written(_LAYER, _attributes(areas.index, table), areas.geometry.reset_index(drop=True), format, more)
+    return _written(_LAYER, _attributes(areas.index, table), areas.geometry.reset_index(drop=True), format)
 
 
 def territory_bytes(areas: gpd.GeoDataFrame, band: pd.Series, bands: pd.DataFrame) -> bytes:
@@ -132,9 +126,7 @@ def _dissolved(areas: gpd.GeoDataFrame, band: pd.Series, bands: pd.DataFrame) ->
     return gpd.GeoDataFrame(bands.reset_index().apply(_attribute), geometry=merged, crs=areas.crs)
 
 
-def _written(
-    title: str, attributes: pd.DataFrame, shapes: gpd.GeoSeries, format: str, bands: gpd.GeoDataFrame | None = None
-) -> bytes:
+def _written(title: str, attributes: pd.DataFrame, shapes: gpd.GeoSeries, format: str) -> bytes:
     full_names = attributes.columns.tolist()
     names = shapefile_names(full_names) if format == "shp" else _distinct(full_names, 250, ("fid", "geom", "geometry"))
     options = {}
@@ -157,8 +149,6 @@ def _written(
                 "Check the coordinate system, or export a GeoPackage.",
                 asks_for="crs",
             ) from None
-        if bands is not None:
-            pyogrio.write_dataframe(bands, path, layer=_BANDS_LAYER, encoding="UTF-8")
         if format != "shp":
             return path.read_bytes()
         glossary = pd.DataFrame({"field": names, "full_name": full_names})

@@ -28,7 +28,8 @@ def choosing(pipeline: Pipeline, factors: Factors) -> None:
             display.chart(_NAME, pipeline.validation, _validated_chart, chosen)
         else:
             step = pipeline.variation_by_count.then(with_chosen, pipeline.factors.output)
-            counts = step()
+            with st.spinner("Drawing the bands for each number"):
+                counts = step()
             display.chart(_NAME, step, band_count_chart, chosen)
             st.caption("Test the table on unseen data, under Downloads, to add the held-out gain of each number.")
         display.small_table(_worded(counts), _TITLES)

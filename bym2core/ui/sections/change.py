@@ -1,6 +1,5 @@
 """The table in force, the limit on moving from it, and who meets what change."""
 
-import pandas as pd
 import streamlit as st
 
 from bym2core.analysis.rating.factors import Factors
@@ -8,12 +7,13 @@ from bym2core.analysis.rating.movement import exposure_by_change, largest_movers
 from bym2core.model.families import FAMILIES
 from bym2core.ui import display, state, uploads
 from bym2core.ui.form import Form
+from bym2core.ui.tables import show_table
 from bym2core.ui.text import plain
 from bym2core.viz.charts.change_charts import change_chart
-from bym2core.workflow import views
+from bym2core.workflow import reading_tables, views
 from bym2core.workflow.pipeline import Pipeline
 
-_ROW_PIXELS, _HEADER_PIXELS = 35, 38
+_TALLEST_PIXELS = 540  # Room for every size of change.
 
 
 def current_table(pipeline: Pipeline) -> None:
@@ -51,34 +51,13 @@ def changes(pipeline: Pipeline, factors: Factors) -> None:
         display.show_map(pipeline, views.change_page, "Change map", 460)
     with right:
         display.chart("Distribution of changes", pipeline.factors, change_chart, words)
-    left, right = st.columns([4, 5], gap="medium")
-    with left:
-        st.markdown(f"**{words.exposure.capitalize()} by size of change**")
-        sizes = exposure_by_change(factors)
-        _table(sizes.drop(columns="exposure"), factors, words.exposure, len(sizes))
-        display.download_csv(
-            "Sizes of change (CSV)", "changes.csv", lambda latest: exposure_by_change(latest.factors())
-        )
-    with right:
-        st.markdown("**Largest movers**")
-        _table(largest_movers(factors, pipeline.names()), factors, words.exposure, len(sizes))
-        display.download_csv(
-            "Largest movers (CSV)", "movers.csv", lambda latest: largest_movers(latest.factors(), latest.names())
-        )
-
-
-def _table(table: pd.DataFrame, factors: Factors, exposure: str, rows: int) -> None:
-    titles = {
-        "exposure": exposure.capitalize(),
-        "exposure_share": "Share",
-        "indicated_share": "Without the limit",
-        "indicated_change": "Without the limit",
-    }
-    value, change = ("{:.3f}", "{:+.1%}") if factors.multiplicative else ("{:.4g}", "{:+.4g}")
-    formats = {"areas": "{:,}", "exposure": "{:,.0f}", "current": value, "new": value}
-    formats |= {"change": change, "indicated_change": change, "exposure_share": "{:.1%}", "indicated_share": "{:.1%}"}
-    st.dataframe(
-        table.style.format({name: formats[name] for name in table.columns if name in formats}),
-        column_config={name: titles.get(name, name.capitalize()) for name in [str(table.index.name), *table.columns]},
-        height=_ROW_PIXELS * rows + _HEADER_PIXELS,
+    # Each takes the page's width, since side by side their worded headers would hide the last columns.
+    tables = reading_tables.change_tables(pipeline)
+    st.markdown(f"**{words.exposure.capitalize()} by size of change**")
+    show_table(tables["changes"], _TALLEST_PIXELS)
+    display.download_csv("Sizes of change (CSV)", "changes.csv", lambda latest: exposure_by_change(latest.factors()))
+    st.markdown("**Largest movers**")
+    show_table(tables["movers"])
+    display.download_csv(
+        "Largest movers (CSV)", "movers.csv", lambda latest: largest_movers(latest.factors(), latest.names())
     )
