@@ -119,7 +119,10 @@ def _areas(pipeline: Pipeline, in_full: bool = False) -> pd.DataFrame:
 
 
 def _of_areas(pipeline: Pipeline, table: pd.DataFrame) -> Readable:
-    titles = _titles(pipeline) | ({"factor": "Area's own estimate"} if "delivered" in table else {})
+    columns = pipeline.factors().table.columns
+    is_clipped = "uncapped" in columns and "uncapped_lower" not in columns  # As an older study saved it.
+    own = "Area's own, after floor and cap" if is_clipped else "Area's own estimate"
+    titles = _titles(pipeline) | ({"factor": own} if "delivered" in table else {})
     return readable(table, titles, _digits(pipeline.factors()))
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -186,6 +188,14 @@ def test_sizes_of_change_and_movers(deliver):
     movers = largest_movers(found, [name.upper() for name in table.index], 2)
     assert list(movers.index[[0, 2]]) == [table["indicated_change"].idxmax(), table["indicated_change"].idxmin()]
     assert list(movers["name"]) == list(movers.index.str.upper())
+
+
+def test_an_area_without_exposure_comes_last_among_movers_that_tie(deliver):
+    found = deliver(noisy(deliver()), max_change=0.1)
+    first = largest_movers(found).index[0]
+    tied = int(np.isclose(found.table["change"], 0.1).sum())
+    emptied = found.table.assign(exposure=found.table["exposure"].mask(found.table.index == first, 0))
+    assert tied > 2 and first not in largest_movers(replace(found, table=emptied), count=1).index
 
 
 def test_differences_get_ranges_of_their_own_size(deliver):

@@ -7,8 +7,10 @@ from scipy import optimize, special
 from sklearn.metrics import mean_tweedie_deviance
 
 import bym2core as bc
+from bym2core.analysis.checks import sensitivity
 from bym2core.analysis.checks.scoring import CURRENT, DELIVERED, NO_TERRITORY, gini, total
 from bym2core.analysis.checks.validation import IID
+from bym2core.analysis.rating.delivery import delivered
 from bym2core.messages import InputError
 from tests.analysis.simulated import HELD, fit_claims, portfolio, smooth_effect
 
@@ -146,21 +148,16 @@ def test_prior_sensitivity_follows_the_bands():
     assert found == pytest.approx((new / old - 1).abs().max().tolist(), rel=1e-3)
 
 
-def test_prior_sensitivity_says_where_a_move_could_not_be_made():
-    policies, graph = portfolio(rows=600)
-    fit, asked = fit_claims(policies, graph, fixed={"phi": 0.7}), {"bands": 6, "band_method": "contiguous"}
-    plain = fit.sensitivity(**asked)
-    assert "moves" not in plain
-    other = fit_claims(policies, graph, fixed={"phi": 0.7}, prior={"sigma": plain.index[1].split(": ")[1]})
+def test_prior_sensitivity_says_where_a_move_could_not_be_made(monkeypatch):
+    fit = fit_claims(*portfolio(rows=600), fixed={"phi": 0.7})
+    assert "moves" not in fit.sensitivity(bands=3)
+    band = fit.factors(bands=3)["band"]
 
-    def allows(each, move):
-        try:
-            return "moved_to_band_of" in each.factors(move=[move], **asked)
-        except InputError:
-            return False
+    def refusing_other_priors(uncapped, smoothing, current, settings):
+        if settings.move and smoothing is not fit._smoothing:
+            raise InputError("The move would break a band apart.")
+        return delivered(uncapped, smoothing, current, settings)
 
-    moves = (f"{graph.ids[one]}={graph.ids[two]}" for pair in graph._pairs for one, two in (pair, pair[::-1]))
-    move = next(move for move in moves if allows(fit, move) and not allows(other, move))
-    said = fit.sensitivity(move=[move], **asked)["moves"]
-    assert said.iloc[0] == "made"
-    assert said.iloc[1].startswith("left out")
+    monkeypatch.setattr(sensitivity, "delivered", refusing_other_priors)
+    said = fit.sensitivity(bands=3, move=[f"{band.idxmin()}={band.idxmax()}"])["moves"]
+    assert said.str.partition(":")[0].tolist() == ["made", "left out", "left out"]

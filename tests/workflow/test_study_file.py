@@ -258,4 +258,5 @@ def test_a_capped_study_with_only_clipped_intervals_exports_everything(request):
     request.getfixturevalue("no_fitting")
     files = result_files(opened(content), [name for name in EXPORT_NAMES if name != "png"])
     assert b"uncapped_lower" not in files["factors.csv"]
+    assert b"after floor and cap" in files["report.html"]
     assert b"before any cap" not in files["report.html"]

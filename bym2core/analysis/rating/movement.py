@@ -46,13 +46,16 @@ def largest_movers(factors: Factors, names: Sequence[str] | None = None, count: 
     """The `count` largest rises, then the largest falls, by id: `name`, `current`, `new`, `change` and `exposure`.
 
     Under a limit many areas tie, so those that it holds back furthest come first, with their `indicated_change`.
+    In a tie, areas without exposure come last, since nobody there meets the change.
     """
     table = factors.table.assign(new=factors.values, **({"name": list(names)} if names else {}))
     table = table.filter(["name", "current", "new", "change", "indicated_change", "exposure"])
     sizes = table.filter(["change", "indicated_change"]).round(9)
     movers = []
     for sign in (1, -1):
-        keys = (sign * sizes).assign(exposure=table["exposure"])[sign * table["change"] > 0]
+        keys = (sign * sizes).assign(exposure=table["exposure"])
+        keys.insert(1, "exposed", table["exposure"] > 0)
+        keys = keys[sign * table["change"] > 0]
         movers.append(table.loc[keys.sort_values(list(keys), ascending=False).index[:count]])
     return pd.concat(movers)
 

@@ -57,7 +57,8 @@ def changes(pipeline: Pipeline, factors: Factors) -> None:
     show_table(tables["changes"], _TALLEST_PIXELS)
     display.download_csv("Sizes of change (CSV)", "changes.csv", lambda latest: exposure_by_change(latest.factors()))
     st.markdown("**Largest movers**")
-    show_table(tables["movers"])
+    st.caption("A change leaves out the overall level, so it may differ from that between the two values shown.")
+    show_table(tables["movers"], _TALLEST_PIXELS)
     display.download_csv(
         "Largest movers (CSV)", "movers.csv", lambda latest: largest_movers(latest.factors(), latest.names())
     )
