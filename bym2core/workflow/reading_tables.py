@@ -119,7 +119,10 @@ def _areas(pipeline: Pipeline, in_full: bool = False) -> pd.DataFrame:
 
 
 def _of_areas(pipeline: Pipeline, table: pd.DataFrame) -> Readable:
-    titles = _titles(pipeline) | ({"factor": "Area's own estimate"} if "delivered" in table else {})
+    columns = pipeline.factors().table.columns
+    is_clipped = "uncapped" in columns and "uncapped_lower" not in columns  # As an older study saved it.
+    own = "Area's own, after floor and cap" if is_clipped else "Area's own estimate"
+    titles = _titles(pipeline) | ({"factor": own} if "delivered" in table else {})
     return readable(table, titles, _digits(pipeline.factors()))
 
 
@@ -224,8 +227,14 @@ def surprising_table(pipeline: Pipeline, diagnostics: Diagnostics) -> Readable:
 def sensitivity_table(pipeline: Pipeline, sensitivity: pd.DataFrame) -> Readable:
     digits = dict.fromkeys(("phi", "phi_q025", "phi_q975"), PROBABILITY)
     if pipeline.factors().multiplicative:
-        digits |= dict.fromkeys(("mean_change", "largest_change"), SHARE)
-    return readable(sensitivity, SYMBOLS | {"phi_q025": "φ, 2.5%", "phi_q975": "φ, 97.5%"}, digits)
+        digits |= dict.fromkeys(sensitivity.filter(regex="_change$").columns, SHARE)
+    titles = {
+        "phi_q025": "φ, 2.5%",
+        "phi_q975": "φ, 97.5%",
+        "delivered_mean_change": "Mean change, as delivered",
+        "delivered_largest_change": "Largest change, as delivered",
+    }
+    return readable(sensitivity, SYMBOLS | titles, digits)
 
 
 def reconciliation_table(pipeline: Pipeline, reconciliation: pd.DataFrame) -> Readable:

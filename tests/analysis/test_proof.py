@@ -7,8 +7,11 @@ from scipy import optimize, special
 from sklearn.metrics import mean_tweedie_deviance
 
 import bym2core as bc
+from bym2core.analysis.checks import sensitivity
 from bym2core.analysis.checks.scoring import CURRENT, DELIVERED, NO_TERRITORY, gini, total
 from bym2core.analysis.checks.validation import IID
+from bym2core.analysis.rating.delivery import delivered
+from bym2core.messages import InputError
 from tests.analysis.simulated import HELD, fit_claims, portfolio, smooth_effect
 
 pytestmark = pytest.mark.filterwarnings("ignore::bym2core.FitWarning")
@@ -143,3 +146,18 @@ def test_prior_sensitivity_follows_the_bands():
     new, old = (each.factors(bands=3)[["factor", "band_factor"]] for each in (other, fit))
     found = table.iloc[1][["largest_change", "delivered_largest_change"]].tolist()
     assert found == pytest.approx((new / old - 1).abs().max().tolist(), rel=1e-3)
+
+
+def test_prior_sensitivity_says_where_a_move_could_not_be_made(monkeypatch):
+    fit = fit_claims(*portfolio(rows=600), fixed={"phi": 0.7})
+    assert "moves" not in fit.sensitivity(bands=3)
+    band = fit.factors(bands=3)["band"]
+
+    def refusing_other_priors(uncapped, smoothing, current, settings):
+        if settings.move and smoothing is not fit._smoothing:
+            raise InputError("The move would break a band apart.")
+        return delivered(uncapped, smoothing, current, settings)
+
+    monkeypatch.setattr(sensitivity, "delivered", refusing_other_priors)
+    said = fit.sensitivity(bands=3, move=[f"{band.idxmin()}={band.idxmax()}"])["moves"]
+    assert said.str.partition(":")[0].tolist() == ["made", "left out", "left out"]
