@@ -23,7 +23,9 @@ _LENGTH = r"(\d+(?:[.,]\d+)?)(mm|cm|in)?"
 class FigureSettings(Group):
     """Maps and figures"""
 
-    figure_of: str | None = option("text", "what the figure shows, such as total or p_exceed (default: the factors)")
+    figure_of: str | None = option(
+        "text", "what the figure shows, such as total or p_exceed (default: the factors; for health, the relative risk)"
+    )
     figure_period: str | None = option("text", "the period of a quantity that has periods (default: the last seen)")
     figure_title: str | None = option("text", "the figure's title, or '' for none (default: the quantity's)")
     figure_source: str | None = option("text", "a line under the figure that credits the data")

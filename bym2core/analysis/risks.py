@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from bym2core.analysis.baseline.expected import has_standard
+from bym2core.analysis.baseline.expected import has_standard, has_two_stages
 from bym2core.analysis.rating.intervals import Intervals
 from bym2core.analysis.rating.period import PricedPeriod, priced_period
 from bym2core.analysis.raw import coefficient_means, row_predictors
@@ -241,11 +241,17 @@ def _notes(
         notes.append(f"What {listing(inside)} explains is part of these figures, and not of the expected ones.")
     if smoothing.posterior.problem.noiseless:
         notes.append("With one plain value per area, these hold the noise too, so they are not smoothed.")
-    areas = smoothing.estimate.areas
-    if scale is Scale.MULTIPLIER and settings.exposure and not smoothing.staged.first:
-        overall = areas["expected"].sum() / areas["exposure"].sum()
-        if 1 / _LIKE_EXPECTED < overall < _LIKE_EXPECTED and abs(overall - 1) >= 0.0005:
-            said = f"Expected is {quoted(settings.exposure)} times {overall:.4g}, so that it adds up to the observed."
-            as_given = Remedy.of("It holds expected cases: use them as they are", expected=settings.exposure)
-            notes.append(Note(said, [as_given] * (not settings.offset)))
+    if (times := rate_like_one(smoothing)) and abs(times - 1) >= 0.0005:
+        said = f"Expected is {quoted(settings.exposure)} times {times:.4g}, so that it adds up to the observed."
+        as_given = Remedy.of("It holds expected cases: use them as they are", expected=settings.exposure)
+        notes.append(Note(said, [as_given] * (not settings.offset)))
     return notes
+
+
+def rate_like_one(smoothing: Smoothing) -> float | None:
+    """The events per unit of exposure, if so near 1 that the exposure looks like expected counts."""
+    estimate, settings = smoothing.estimate, smoothing.settings
+    if estimate.scale is not Scale.MULTIPLIER or not settings.exposure or has_two_stages(settings):
+        return None
+    overall = float(estimate.areas["expected"].sum() / estimate.areas["exposure"].sum())
+    return overall if 1 / _LIKE_EXPECTED < overall < _LIKE_EXPECTED else None

@@ -14,6 +14,7 @@ from bym2core.messages import counted, listing
 from bym2core.viz.wording import SCORE_TITLES, figure
 from bym2core.workflow.factor_tables import factors_to_apply, policy_placement, rated_policies, read_factors
 from bym2core.workflow.field_words import words_for
+from bym2core.workflow.figure_names import check_quantities
 from bym2core.workflow.inputs import ROLES, Inputs
 from bym2core.workflow.map_ids import overlapping_id
 from bym2core.workflow.other_tables import Reading
@@ -69,6 +70,7 @@ def apply_command(arguments: Namespace) -> None:
 
 def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Source) -> None:
     check_exports(pipeline, arguments.export)
+    check_quantities(pipeline, is_drawn=bool({"png", "svg"} & set(arguments.export)))
     with progress_bar() as progress:
         progress(0.0, "Reading the data and building the graph")
         pipeline.prepared()
@@ -88,7 +90,7 @@ def _fit_and_write(pipeline: Pipeline, arguments: Namespace, *other_inputs: Sour
         inputs = [*pipeline.inputs.sources(), *other_inputs]
         older = write_folder(arguments.out, result_files(pipeline, arguments.export), inputs)
         older += export_notes(pipeline, arguments.export)
-    words, of_risks = words_for(pipeline.settings), pipeline.risks().notes if pipeline.shows_risks else ()
+    words, of_risks = words_for(pipeline), pipeline.risks().notes if pipeline.shows_risks else ()
     show_notes(
         [*repeated, *pipeline.notes(), *of_risks, *factors.notes, *(validation.notes if validation else ()), *older],
         flags_taken(arguments),

@@ -6,7 +6,7 @@ from bym2core.workflow.field_words import words_for
 
 
 def words() -> Words:
-    return words_for(state.visit().pipeline.settings)
+    return words_for(state.visit().pipeline)
 
 
 def is_health() -> bool:

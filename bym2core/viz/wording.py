@@ -27,6 +27,12 @@ class Words:
             self, rewording=tuple(pair for pair in self.rewording if not re.search(rf"\b{pair[0]}\b", written))
         )
 
+    def with_exposure(self, noun: str) -> "Words":
+        """For an exposure that is not what the field usually has."""
+        article = "an" if noun[0] in "aeiou" else "a"
+        terms = {"exposure": noun, "an exposure": f"{article} {noun}", "exposures": f"{noun}s"}
+        return replace(self, exposure=noun, rewording=tuple((old, terms.get(old, new)) for old, new in self.rewording))
+
     def said(self, text: str) -> str:
         """Our own text in this field's words. Whatever is quoted, or written as code or a file name, stays."""
         if not self.rewording:
@@ -64,6 +70,8 @@ _FOR_HEALTH = {
     "priced as territory": "taken for a lasting risk",
     "to territory": "to the area",
     "so that territory": "so that the map",
+    "frequency factor": "ratio of cases",
+    "severity factor": "ratio of cost per case",
     "territory": "region",
     "territories": "regions",
     "rating factor": "adjusting variable",

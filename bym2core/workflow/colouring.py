@@ -30,8 +30,17 @@ class StudyColouring:
 
 
 def figure_key(pipeline: Pipeline) -> str:
-    """Unless one is chosen, the figure shows what the map of the factors opens on."""
-    return pipeline.settings.figure.figure_of or ("band_factor" if pipeline.settings.factors.bands else "factor")
+    """Unless one is chosen, the figure shows what the first map of the last page opens on. This starts no fit."""
+    settings = pipeline.settings
+    if settings.figure.figure_of:
+        return settings.figure.figure_of
+    if settings.display.field == "health" and pipeline.shows_risks:
+        return "risk"
+    if factors := pipeline.factors.finished():
+        return factors.column
+    if pipeline.inputs.current and settings.factors.max_change is not None:
+        return "limited_factor"
+    return "band_factor" if settings.factors.bands else "factor"
 
 
 def colouring_of(pipeline: Pipeline) -> StudyColouring:

@@ -15,8 +15,9 @@ from bym2core.viz.maps.outline import Outline
 from bym2core.viz.maps.period_layers import RAW, period_titles
 from bym2core.viz.maps.quantity import Quantity, Timeline
 from bym2core.viz.maps.risk_layers import risk_quantities
-from bym2core.viz.wording import WORDS, Words
+from bym2core.viz.wording import Words
 from bym2core.workflow.colouring import SEVERITY, StudyColouring, colouring_of
+from bym2core.workflow.field_words import field_words
 from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.record import factor_period
 from bym2core.workflow.steps import Step
@@ -63,7 +64,7 @@ def _raw_key(timeline: Timeline | None) -> str:
 
 
 def words_of(pipeline: Pipeline) -> Words:
-    return WORDS[pipeline.settings.display.field]
+    return field_words(pipeline)
 
 
 def period_title(pipeline: Pipeline) -> str | None:

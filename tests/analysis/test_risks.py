@@ -170,3 +170,17 @@ def test_wider_groups_take_each_narrow_one_once(cuts):
     found, _ = members("age", labels(starts), labels(list(range(0, 95, 5))))
     assert (found.sum(axis=0) == 1).all()
     assert found.argmax(axis=0).tolist() == (np.searchsorted(starts, range(0, 95, 5), "right") - 1).tolist()
+
+
+@pytest.mark.parametrize(("by", "time"), [("rows", None), ("areas", None), ("rows", "year")])
+def test_validation_uses_the_standards_rates(by, time):
+    """A standard that is far from the data's own rates scores as its expected counts do, and unlike those rates."""
+    frame, skew = rows((2018, 2019, 2020)), np.array([4, 1, 0.5])
+    frame["by_hand"] *= skew[pd.Index(AGES).get_indexer(frame["age"])]
+
+    def deviance(**chosen):
+        return fitted(frame, time=time, **chosen).cross_validate(2, by=by).table["deviance"].to_numpy()
+
+    outside = deviance(strata=["age"], standard=STANDARD.assign(cases=STANDARD["cases"] * skew))
+    np.testing.assert_allclose(outside, deviance(expected="by_hand"), rtol=1e-3)
+    assert outside.min() > 2 * deviance(strata=["age"]).min()

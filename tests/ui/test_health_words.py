@@ -8,10 +8,11 @@ import pandas as pd
 import pytest
 
 from bym2core.cli.main import main
-from bym2core.samples import sample_path
+from bym2core.samples import SAMPLES, sample_path
 from bym2core.ui.navigation import STEPS
 from bym2core.ui.state import Visit
 from bym2core.viz.wording import WORDS
+from bym2core.workflow.field_words import words_for
 from bym2core.workflow.inputs import Inputs
 from bym2core.workflow.outputs import EXPORTS
 from bym2core.workflow.pipeline import Pipeline
@@ -57,15 +58,14 @@ def on_screen(node):
 def test_every_page_and_the_map(user, files, time):
     pipeline = Pipeline(Inputs.from_paths(**files)).updated(**MODEL, strata=["sex"], time=time, fixed={"phi": 0.5})
     pipeline.diagnostics()
-    verdict = pipeline.validate(2).verdict
+    pipeline.validate(2)
     user.app.session_state["visit"] = Visit(pipeline)
     texts = [text for step in STEPS for text in on_screen(user.go(step).app.main)]
-    # The pages that show the verdict do not reword it yet.
-    texts = [text.replace("\u2060", "").replace(verdict, "") for text in texts]
+    texts = [text.replace("\u2060", "") for text in texts]
     assert "Relative risk" in user.app.dataframe[0].value and "Against the outside standard" in user.text()
     page = html.unescape(EXPORTS["map"].build(pipeline).decode())
     of_map = re.findall(r'"(?:title|about)": ?"([^"]*)"', page)
-    assert "Probability of an excess" in of_map
+    assert "Probability of an excess" + ", 2020" * bool(time) in of_map
     assert offending([*texts, *of_map]) == []
 
 
@@ -85,3 +85,24 @@ def test_users_text_and_code_stay():
         == "Rows of Northern Territory, kind[large loss]"
     )
     assert WORDS["health"].keeping(["exposure"]).said("Claims by exposure") == "Cases by exposure"
+
+
+def test_expected_counts_are_not_called_a_population():
+    tokyo = SAMPLES["tokyo"]
+    inputs = Inputs.from_paths(sample_path(tokyo.areas), data=sample_path(tokyo.data))
+    pipeline = Pipeline(inputs).updated(**tokyo.settings)
+    pipeline.fit()
+    assert words_for(pipeline).said("An exposure") == "A denominator"
+    assert words_for(pipeline.updated(expected="eb2564")).said("An exposure") == "An expected count"
+
+
+def test_a_large_maps_figure_is_drawn_only_on_request(user, files, monkeypatch):
+    pipeline = Pipeline(Inputs.from_paths(files["areas"], data=files["data"])).updated(**MODEL)
+    pipeline.fit()
+    user.app.session_state["visit"] = visit = Visit(pipeline)
+    monkeypatch.setattr("bym2core.ui.sections.figure._MOST_AREAS_UNASKED", 99)
+    user.go("factors")
+    assert "figure drawn" not in visit.choices
+    monkeypatch.undo()
+    user.go("factors")
+    assert "figure drawn" in visit.choices

@@ -2,13 +2,18 @@
 
 import pytest
 from matplotlib.colors import to_hex
+from matplotlib.text import Text
 
 import bym2core as bc
 from bym2core.cli.main import main
+from bym2core.io.source import Source
 from bym2core.messages import FitWarning, InputError
 from bym2core.samples import SAMPLES, sample_path
 from bym2core.viz.figures import render
-from bym2core.workflow.figure import subjects
+from bym2core.workflow.colouring import figure_key
+from bym2core.workflow.figure import map_figure, subjects
+from bym2core.workflow.figure_names import needs
+from bym2core.workflow.pipeline import Pipeline
 from bym2core.workflow.report import _maps
 
 
@@ -76,3 +81,32 @@ def test_the_command_writes_the_figure_and_its_notes(tmp_path, capsys):
     assert not main(["fit", "--areas", str(sample_path("nc_sids.zip")), *flags.split(), "--out", str(tmp_path)])
     assert 'width="288pt" height="216pt"' in (tmp_path / "map.svg").read_text("utf-8")
     assert "leaves off" in capsys.readouterr().out
+
+
+def test_the_default_figure_is_what_the_screen_opens_on(study):
+    pipeline = study._pipeline
+    current = Source.from_path(sample_path("motor_current_factors.csv"))
+    limited = pipeline.with_inputs(current=current).updated(bands=None, band_method=None, max_change=0.1)
+    assert figure_key(limited) == limited.factors().column == figure_key(limited) == "limited_factor"
+    assert figure_key(pipeline) == "band_factor"
+    assert map_figure(pipeline.updated(field="health")).texts[0].get_text() == "Relative risk"
+    for each in (limited, pipeline.updated(field="health")):
+        assert set(subjects(each)) <= {name for name, lacking in needs(each).items() if not lacking}
+    titles = [subject.quantity.title for subject in subjects(limited.updated(field="health")).values()]
+    assert "Current ratio" in titles and not [title for title in titles if "factor" in title]
+
+
+@pytest.mark.parametrize(("name", "message"), [("totl", "Choose from"), ("lasting", "needs a fit over time")])
+def test_a_quantity_that_cannot_be_drawn_fails_before_the_fit(tmp_path, capsys, monkeypatch, name, message):
+    monkeypatch.setattr(Pipeline, "engine", property(lambda _: pytest.fail("The fit was started.")))
+    flags = f"--id FIPS --response SID74 --exposure BIR74 --export svg --figure-of {name}"
+    assert main(["fit", "--areas", str(sample_path("nc_sids.zip")), *flags.split(), "--out", str(tmp_path)])
+    assert message in capsys.readouterr().err
+
+
+def test_the_smr_and_the_relative_risk_have_one_legend():
+    sample = SAMPLES["tokyo"]
+    study = bc.run(areas=sample_path(sample.areas), data=sample_path(sample.data), **sample.settings)
+    risk, smr = ([text.get_text() for text in study.figure(figure_of=key).findobj(Text)] for key in ("risk", "smr"))
+    classes = [text for text in risk if " to " in text]
+    assert classes and classes == [text for text in smr if " to " in text]

@@ -10,6 +10,7 @@ from bym2core.ui import display, progress, state
 from bym2core.ui.form import Form
 from bym2core.ui.glossary import HELP
 from bym2core.ui.text import plain
+from bym2core.ui.wording import said
 from bym2core.viz.charts import fit_charts, proof_charts
 from bym2core.viz.wording import SCORE_TITLES, SYMBOLS, figure
 from bym2core.workflow import comparison as compared
@@ -138,7 +139,7 @@ def validation(pipeline: Pipeline) -> None:
         st.caption("The last period is forecast from the earlier ones, by this model and by simpler methods.")
         validation_button(pipeline)
     if found is not None and not progress.is_running("validation"):
-        st.info(plain(found.verdict))
+        st.info(plain(said(found.verdict)))
         display.small_table(found.table.dropna(axis=1, how="all"), _TITLES)
         display.notes(found.notes)
         display.heading("Lift", "lift")

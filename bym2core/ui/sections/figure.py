@@ -18,6 +18,7 @@ from bym2core.workflow.outputs import EXPORTS
 from bym2core.workflow.pipeline import Pipeline
 
 _PREVIEW_PIXELS_PER_INCH = 120
+_MOST_AREAS_UNASKED = 1_000  # An open preview is drawn again at every change, which takes seconds on a larger map.
 _ABOUT = (
     "The figure and the maps on screen follow each other: a quantity, period or classes chosen in either hold for "
     "both. The report's maps take the same colours and classes."
@@ -35,9 +36,13 @@ def figure(pipeline: Pipeline) -> None:
         if refused := state.visit().choices.pop("figure refused", None):
             display.error(refused)
     with right, display.reported():
-        picture, inches, notes = _preview(pipeline)
-        st.image(picture, width=round(inches * _PREVIEW_PIXELS_PER_INCH), alt="The figure")
-        display.notes(notes)
+        is_quick = len(pipeline.outline().ids) <= _MOST_AREAS_UNASKED
+        folder = st.expander("Preview", expanded=is_quick, key=f"preview open {is_quick}", on_change="rerun")
+        if folder.open:
+            with folder:
+                picture, inches, notes = _preview(pipeline)
+                st.image(picture, width=round(inches * _PREVIEW_PIXELS_PER_INCH), alt="The figure")
+                display.notes(notes)
         with st.container(horizontal=True):
             for kind in ("png", "svg"):
                 export = EXPORTS[kind]

@@ -11,6 +11,7 @@ from bym2core.ui.sections.diagnostics import validation_button
 from bym2core.ui.sections.documents import title_and_author
 from bym2core.ui.sections.figure import figure
 from bym2core.ui.text import plain
+from bym2core.ui.wording import said
 from bym2core.workflow.area_names import named_factors
 from bym2core.workflow.code import python_script, shell_command
 from bym2core.workflow.outputs import EXPORTS
@@ -40,7 +41,7 @@ def _proof(pipeline: Pipeline) -> None:
     """Validation scores the delivered table, so any change to that leaves the report without it."""
     if validation := pipeline.validation.finished():
         proof = "the hold-out of the last period" if validation.held_out else "cross-validation"
-        st.caption(plain(f"The report includes {proof}. {validation.verdict}"))
+        st.caption(plain(f"The report includes {proof}. {said(validation.verdict)}"))
         if validation.is_from_earlier_release:
             validation_button(pipeline)
         return

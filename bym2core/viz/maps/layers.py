@@ -179,7 +179,7 @@ def factor_quantities(
         ("current", "Current factor"),
     ):
         if column in table:
-            quantities.append(Quantity(column, name, table[column].to_numpy(), scale, shared="factors"))
+            quantities.append(Quantity(column, words.said(name), table[column].to_numpy(), scale, shared="factors"))
     if factors.bands is not None:
         band, about = table["band"].to_numpy(), "Band 1 is the lowest. Colours follow the bands' values."
         colours = band_colours(factors.bands["factor"].to_numpy(), factors.multiplicative)
