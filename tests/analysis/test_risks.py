@@ -1,6 +1,7 @@
 """The risk table against hand arithmetic and joint draws, with and without an outside standard."""
 
 import json
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import bym2core as bc
+from bym2core.analysis.risks import risk_table
 from bym2core.io.graph_files import graph_text
+from bym2core.viz.maps.risk_layers import risk_quantities
 from bym2core.workflow.standard_strata import members
 from tests.analysis.simulated import HELD, grid_graph, smooth_effect
 
@@ -182,5 +185,14 @@ def test_validation_uses_the_standards_rates(by, time):
         return fitted(frame, time=time, **chosen).cross_validate(2, by=by).table["deviance"].to_numpy()
 
     outside = deviance(strata=["age"], standard=STANDARD.assign(cases=STANDARD["cases"] * skew))
-    np.testing.assert_allclose(outside, deviance(expected="by_hand"), rtol=1e-3)
+    # Rows of strata are split in another way than rows with expected counts, so their folds differ by chance.
+    np.testing.assert_allclose(outside, deviance(expected="by_hand"), rtol=0.02)
     assert outside.min() > 2 * deviance(strata=["age"]).min()
+
+
+def test_the_smr_is_mapped_in_the_risks_classes_or_says_that_it_is_not():
+    risks = risk_table(fitted(strata=["age"])._smoothing)
+    for power, is_shared in ((1.5, True), (3, False)):
+        table = risks.table.assign(smr=risks.table["relative_risk"] ** power)
+        risk, smr, _ = risk_quantities(replace(risks, table=table))
+        assert bool(smr.shared) == is_shared == ("wider scale" not in smr.about) and smr.shared == risk.shared

@@ -2,7 +2,6 @@
 
 import pytest
 from matplotlib.colors import to_hex
-from matplotlib.text import Text
 
 import bym2core as bc
 from bym2core.cli.main import main
@@ -102,11 +101,3 @@ def test_a_quantity_that_cannot_be_drawn_fails_before_the_fit(tmp_path, capsys, 
     flags = f"--id FIPS --response SID74 --exposure BIR74 --export svg --figure-of {name}"
     assert main(["fit", "--areas", str(sample_path("nc_sids.zip")), *flags.split(), "--out", str(tmp_path)])
     assert message in capsys.readouterr().err
-
-
-def test_the_smr_and_the_relative_risk_have_one_legend():
-    sample = SAMPLES["tokyo"]
-    study = bc.run(areas=sample_path(sample.areas), data=sample_path(sample.data), **sample.settings)
-    risk, smr = ([text.get_text() for text in study.figure(figure_of=key).findobj(Text)] for key in ("risk", "smr"))
-    classes = [text for text in risk if " to " in text]
-    assert classes and classes == [text for text in smr if " to " in text]
