@@ -15,6 +15,7 @@ from bym2core.io.tables.table import Table
 from bym2core.io.writing.tables import csv_bytes
 from bym2core.messages import InputError, counted, listing, quoted, rows_named
 from bym2core.model.assembly import Dataset
+from bym2core.model.families import FAMILIES
 from bym2core.notes import Caution, Remedy
 from bym2core.settings import CountingSettings, ModelSettings
 from bym2core.workflow.dataset import Prepared
@@ -103,7 +104,7 @@ def with_standard(
 
 
 def _require_usable(model: ModelSettings, chosen: CountingSettings) -> None:
-    if model.family != "poisson":
+    if not FAMILIES[model.family].counts_claims():
         raise InputError("A standard gives expected counts, which need the Poisson family.", asks_for="family")
     if not model.strata:
         raise InputError("A standard needs strata: the columns, such as age, that its rates go by.", asks_for="strata")

@@ -209,7 +209,7 @@ def _proof(pipeline: Pipeline) -> str:
     test = "hold out the last period" if pipeline.settings.model.time else "cross-validate"
     return (
         f"This table has not been tested on held-out data. To test it, {test} on the app's Diagnostics page, "
-        "or add --validate to the command, and make this document again."
+        "or validate it on the command line, and make this document again."
     )
 
 

@@ -24,6 +24,7 @@ def test_the_public_surface_is_what_was_promised():
             "parameters",
             "areas",
             "area_periods",
+            "risks",
             "periods",
             "graph",
             "converged",

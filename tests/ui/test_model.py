@@ -110,7 +110,7 @@ def test_gaussian_results_are_called_differences(user):
 
 @pytest.mark.filterwarnings("ignore::bym2core.messages.FitWarning")
 def test_rating_a_file_reports_unknown_areas(user):
-    user.holding("nc_sids", fitted=True).go("factors")
+    user.holding("nc_sids", fitted=True, field="pricing").go("factors")
     user.upload("File to rate", "policies.csv", "county,premium\n37009,10\n37005,12\n37171,9\n11111,8\n")
     assert "3 of 4 rows" in user.text()
     assert "1 row in areas with no factor: '11111'" in user.text("warning")

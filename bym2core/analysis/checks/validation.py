@@ -85,7 +85,7 @@ def _fitted_trial(folds: Folds, fold: int, outcomes: Likelihood, basis: FactorSe
     severity = None if target == "frequency" else refits.refitted(severity_model(model))
     fit, parts = replace(frequency, severity=severity), [] if target == "severity" else [frequency]
     if severity:
-        parts += [severity] if settings.severity_model == "gamma" else _parts(model, "severity")
+        parts += [severity] if severity.problem.family.in_money else _parts(model, "severity")
     folded, uncapped = refits.folded_terms(fit, basis), refits.bare_table(fit, basis)
     other_terms = np.sum([refits.apart_from_areas(part, folded) for part in parts], axis=0)
     plain = np.sum([refits.without_areas(part) for part in parts], axis=0)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
+from bym2core.analysis.baseline.expected import has_standard
 from bym2core.analysis.rating.balance import totals_in
 from bym2core.analysis.smoothing import Smoothing
 from bym2core.cache import cached
@@ -63,6 +64,8 @@ class BandEvidence:
         areas = totals_in(fit, self.period)
         when = "" if self.period is None else ", in the period that gives the weights"
         basis = f"Expected is without the areas' effects, and agrees with observed over the whole map{when}."
+        if self.period is None and (fit.settings.expected or has_standard(fit.data, fit.settings)):
+            basis = "Expected keeps the level it was given, so observed over expected need not average 1."
         if "expected" in areas:
             what = "costs" if FAMILIES[fit.settings.family].in_money else "counts"
             folded = " It includes the covariates." * bool(self.folded and fit.estimate.scale is not Scale.MULTIPLIER)

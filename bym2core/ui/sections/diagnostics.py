@@ -19,6 +19,7 @@ from bym2core.workflow.pipeline import Pipeline
 _SPLIT = {"folds": 5, "seed": 0, "by": "rows"}
 _TITLES = SCORE_TITLES | {
     **SYMBOLS,
+    "moves": "Moves",
     "phi_q025": "φ 2.5%",
     "phi_q975": "φ 97.5%",
     "deviance": "Held-out deviance",

@@ -30,8 +30,7 @@ _REACHED = {
 
 def policy_file(pipeline: Pipeline, factors: Factors) -> None:
     choices = state.visit().choices
-    what = "a policy file" if pipeline.settings.display.field == "pricing" else "a file of records"
-    with st.expander(f"Apply to {what}", expanded="policies" in choices), display.reported():
+    with st.expander("Apply to a policy file", expanded="policies" in choices), display.reported():
         if sources := uploads.received("File to rate", "policies", "Each row gets the value of its area."):
             choices.update(policies=sources[0], policy_settings=Settings())
             st.rerun()
