@@ -35,7 +35,7 @@ def test_the_public_surface_is_what_was_promised():
         ),
         *("factors", "bands", "draws", "diagnostics", "sensitivity", "cross_validate", "map", "curves"),
     }
-    assert public(bc.Study) - public(bc.Fit) == {"settings", "refit", "write", "save"}
+    assert public(bc.Study) - public(bc.Fit) == {"settings", "refit", "write", "figure", "save"}
 
 
 def test_fit_and_run_agree_and_a_study_reopens(folder):
