@@ -152,7 +152,7 @@ def test_caps_and_bands_keep_the_balance(plain, floor, cap, bands):
         ({"level": 95}, "level must be"),
         ({"bands": 0}, "number of bands"),
         ({"factor_of": "severity"}, "need a cost column"),
-        ({"current": pd.DataFrame()}, "one column of finite numbers"),
+        ({"current": pd.DataFrame()}, "Choose the column of current factors"),
         ({"current": pd.Series({"a000": 0.0})}, "must be positive"),
         ({"current": pd.Series([1.0, 2.0], ["a000", "A000"])}, "twice"),
         ({"current": pd.Series({"z": 1.0})}, "match no area"),

@@ -73,7 +73,7 @@ def test_choices_made_in_the_map_or_beside_the_figure_hold_for_both(visitor):
     wait_for_choice(visitor, "Period pictured", "2017")
     assert_same(first_period, downloaded(visitor))
 
-    visitor.choose("Picture of", re.compile("^Territory factor"))
+    visitor.choose("Picture of", "Territory factor, 2024")
     natural = downloaded(visitor)
     assert_same(on_screen(visitor), natural)
     visitor.map().get_by_label("Classes").select_option("quantiles")
