@@ -219,7 +219,7 @@ def test_a_map_over_time_from_the_sample_to_next_years_factors(visitor):
     assert pd.read_csv(io.BytesIO(visitor.download("Areas by period (CSV)"))).shape[0] == 300 * 9
 
     latest = factors_of(visitor)
-    visitor.choose("Picture of", re.compile("^Territory factor"))  # It has followed the slider to the lasting effect.
+    visitor.choose("Picture of", "Territory factor, 2024")  # It has followed the slider to the lasting effect.
     visitor.choose("Period", "2025 (forecast)")
     visitor.see("The table for 2025 (forecast)")
     assert "Territory factor, 2025 (forecast)" in visitor.page.get_by_role("combobox", name="Picture of").input_value()

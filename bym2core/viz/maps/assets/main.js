@@ -139,6 +139,7 @@ class Viewer {
 
   show(bounds, options) {
     this.steer(() => this.main.map.fitBounds(bounds, { ...options, animate: false }));
+    this.hasView = true;
     this.follow(this.main);
     this.panes.forEach((pane) => pane.draw());
   }
@@ -162,7 +163,8 @@ class Viewer {
 
   refresh(panes = this.panes) {
     this.describe();
-    panes.forEach((pane) => pane.areas.draw());
+    // The app's settings can arrive before the frame has a size, and so before the map has a view to draw.
+    if (this.hasView) panes.forEach((pane) => pane.areas.draw());
   }
 
   hover(area, pointer) {
